@@ -1,0 +1,200 @@
+/* The public functions: check the arguments, describe the job, and run its step on this thread. */
+#include <math.h>
+#include <string.h>
+
+#include "job.h"
+
+enum { MAX_LEVELS = 40, MAX_ORDER = 10 };
+
+/* No memory is this large, and sizes derived from it stay far from overflow. */
+#define MAX_ELEMENTS 7e13
+
+const char *snq_status_message(snq_status status)
+{
+    switch (status) {
+    case SNQ_OK: return "success";
+    case SNQ_BAD_ARGUMENT: return "a null pointer, or a size or parameter out of range";
+    case SNQ_NOT_FINITE: return "the data hold NaN or infinity, or overflow";
+    case SNQ_NOT_CONVERGED: return "stopped at the iteration cap, short of the tolerance";
+    default: return "unknown status";
+    }
+}
+
+int64_t snq_dwt_size(int64_t size, int levels)
+{
+    if (size < 1 || (double)size > MAX_ELEMENTS || levels < 0 || levels > MAX_LEVELS)
+        return 0;
+    return snq_round_up(size, (int64_t)1 << levels);
+}
+
+/* Returns 0 if the geometry is bad. */
+static int describe(snq_job *job, snq_type type, int64_t batch, int ndim, const int64_t *shape, int levels)
+{
+    if (type < 0 || type > (SNQ_C128 | SNQ_BASELINE) || batch < 1 || ndim < 1 || ndim > 3 || !shape)
+        return 0;
+    double elements = (double)batch;
+    for (int axis = 0; axis < ndim; axis++)
+        elements *= (double)snq_dwt_size(shape[axis], levels);
+    if (elements == 0 || elements > MAX_ELEMENTS)
+        return 0;
+    snq_set_geometry(job, type, batch, ndim, shape);
+    job->depth = levels;
+    return 1;
+}
+
+static snq_status run(const char *name, snq_type type, const snq_job *job, void *work, double *sums)
+{
+    const snq_step *step = snq_find_step(name, type);
+    double unused[SNQ_MAX_SUMS] = {0};
+    return snq_run(step, job, 0, snq_count_units(job, step->unit), work, sums ? sums : unused);
+}
+
+static size_t workspace(const char *name, snq_type type, int64_t batch, int ndim, const int64_t *shape, int levels)
+{
+    snq_job job = {0};
+    return describe(&job, type, batch, ndim, shape, levels) ? snq_scratch_bytes(snq_find_step(name, type), &job, type)
+                                                            : 0;
+}
+
+static int good_bounds(const snq_bounds *bounds, snq_type type)
+{
+    const double lower = bounds->lower_array ? -INFINITY : bounds->lower;
+    const double upper = bounds->upper_array ? INFINITY : bounds->upper;
+    return !(type & SNQ_C64) && lower <= upper && lower < INFINITY && upper > -INFINITY;
+}
+
+size_t snq_dwt_workspace(snq_type type, int ndim, const int64_t *shape, int levels)
+{
+    return workspace("dwt", type, 1, ndim, shape, levels);
+}
+
+static snq_status transform(const char *name, snq_type type, int64_t batch, int ndim, const int64_t *shape,
+                            int order, int levels, const void *in, void *out, void *work)
+{
+    snq_job job = {.order = order, .array = {out, (void *)in}, .param = {1}};
+    if (!describe(&job, type, batch, ndim, shape, levels) || order < 1 || order > MAX_ORDER || !in || !out || !work)
+        return SNQ_BAD_ARGUMENT;
+    return run(name, type, &job, work, NULL);
+}
+
+snq_status snq_dwt(snq_type type, int64_t batch, int ndim, const int64_t *shape, int order, int levels,
+                   const void *x, void *coefficients, void *work)
+{
+    return transform("dwt", type, batch, ndim, shape, order, levels, x, coefficients, work);
+}
+
+snq_status snq_idwt(snq_type type, int64_t batch, int ndim, const int64_t *shape, int order, int levels,
+                    const void *coefficients, void *x, void *work)
+{
+    return transform("idwt", type, batch, ndim, shape, order, levels, coefficients, x, work);
+}
+
+/* Iterations per pass over memory, which is also how often the gap is looked at. */
+enum { TV_DEPTH = 20 };
+
+/* The workspace holds the gap and value of each slab, two duals, and the step's scratch. */
+static size_t report_bytes(const snq_job *job) { return 2 * sizeof(double) * snq_count_units(job, SNQ_BY_SLAB); }
+
+static size_t dual_bytes(const snq_job *job, snq_type type)
+{
+    return (type & SNQ_F64 ? 8 : 4) * (size_t)(job->ndim * job->parts * snq_count_units(job, SNQ_BY_ELEMENT));
+}
+
+size_t snq_prox_tv_workspace(snq_type type, int64_t batch, int ndim, const int64_t *shape)
+{
+    snq_job job = {0};
+    if (!describe(&job, type, batch, ndim, shape, 0))
+        return 0;
+    job.depth = TV_DEPTH;
+    return sizeof(double) + report_bytes(&job) + 2 * dual_bytes(&job, type) +
+           snq_scratch_bytes(snq_find_step("chambolle", type), &job, type);
+}
+
+snq_status snq_prox_tv(snq_type type, int64_t batch, int ndim, const int64_t *shape, const void *x, double weight,
+                       const void *map, int64_t max_iter, double tol, void *dual, void *out, void *work)
+{
+    snq_job job = {.array = {(void *)x}};
+    if (!describe(&job, type, batch, ndim, shape, 0) || !x || !out || !work || !(weight >= 0 && weight < INFINITY) ||
+        max_iter < 1 || !(tol >= 0))
+        return SNQ_BAD_ARGUMENT;
+    double peak[SNQ_MAX_SUMS] = {0};
+    run("peak", type, &job, NULL, peak);
+    if (isnan(peak[0]))
+        return SNQ_NOT_FINITE;
+    if (weight == 0 || peak[0] == 0) {
+        memcpy(out, x, dual_bytes(&job, type) / ndim);
+        return SNQ_OK;
+    }
+
+    double *report = (double *)((char *)work + (sizeof(double) - (uintptr_t)work % sizeof(double)) % sizeof(double));
+    char *ahead = (char *)report + report_bytes(&job), *spare = ahead + dual_bytes(&job, type);
+    void *state = dual ? dual : spare;
+    for (int64_t done = 0; done < max_iter; done += job.depth) {
+        job.depth = max_iter - done < TV_DEPTH ? (int)(max_iter - done) : TV_DEPTH;
+        const int more = done + job.depth < max_iter;
+        void *arrays[] = {out, (void *)x, (void *)map, done ? state : dual, more ? state : dual,
+                          done ? ahead : NULL, more ? ahead : NULL, tol > 0 ? report : NULL};
+        const double params[] = {weight, peak[0], (double)done};
+        memcpy(job.array, arrays, sizeof arrays);
+        memcpy(job.param, params, sizeof params);
+        run("chambolle", type, &job, spare + dual_bytes(&job, type), NULL);
+        double gap = 0, value = 0;
+        for (int64_t k = 0; tol > 0 && k < snq_count_units(&job, SNQ_BY_SLAB); k++) {
+            gap += report[2 * k];
+            value += report[2 * k + 1];
+        }
+        if (tol > 0 && gap <= tol * value)
+            return SNQ_OK;
+    }
+    return tol > 0 ? SNQ_NOT_CONVERGED : SNQ_OK;
+}
+
+size_t snq_phuber_workspace(snq_type type, int ndim, const int64_t *shape)
+{
+    return workspace("phuber", type, 1, ndim, shape, 0);
+}
+
+snq_status snq_phuber(snq_type type, int64_t batch, int ndim, const int64_t *shape, const void *x, double p,
+                      double mu, int anisotropic, const snq_bounds *bounds, double q, double *value,
+                      void *gradient, void *work)
+{
+    const snq_bounds box = bounds ? *bounds : (snq_bounds){0};
+    snq_job job = {.array = {gradient, (void *)x, (void *)box.lower_array, (void *)box.upper_array},
+                   .param = {p, mu, 1, anisotropic != 0, box.lower, box.upper, q, bounds != NULL}};
+    if (!describe(&job, type, batch, ndim, shape, 0) || !x || !value || !gradient || !work || !(p > 0 && p <= 1) ||
+        !(mu > 0 && mu < INFINITY) || (bounds && !(good_bounds(bounds, type) && q > 1 && q < INFINITY)))
+        return SNQ_BAD_ARGUMENT;
+    double sums[SNQ_MAX_SUMS] = {0};
+    run("phuber", type, &job, work, sums);
+    *value = sums[0] + sums[1];
+    return isfinite(*value) ? SNQ_OK : SNQ_NOT_FINITE;
+}
+
+size_t snq_project_bounds_workspace(snq_type type, int64_t frames, int ndim, const int64_t *shape, int levels)
+{
+    return workspace("project_bounds", type, frames, ndim, shape, levels);
+}
+
+snq_status snq_project_bounds(snq_type type, int64_t frames, int ndim, const int64_t *shape, int order, int levels,
+                              const void *u, const void *v, const snq_bounds *bounds, int64_t sweeps, void *dual,
+                              void *u_out, void *v_out, void *work)
+{
+    if (!bounds || !good_bounds(bounds, type) || order < 1 || order > MAX_ORDER || sweeps < 1 || !u || !v || !dual ||
+        !u_out || !v_out || !work)
+        return SNQ_BAD_ARGUMENT;
+    snq_job job = {.order = order,
+                   .array = {u_out, v_out, (void *)u, (void *)v, dual, (void *)bounds->lower_array,
+                             (void *)bounds->upper_array},
+                   .param = {bounds->lower, bounds->upper, (double)sweeps}};
+    return describe(&job, type, frames, ndim, shape, levels) ? run("project_bounds", type, &job, work, NULL)
+                                                             : SNQ_BAD_ARGUMENT;
+}
+
+snq_status snq_prox_l21(snq_type type, int64_t rows, int64_t columns, const void *x, double threshold,
+                        const void *weights, void *out)
+{
+    snq_job job = {.array = {out, (void *)x, (void *)weights}, .param = {threshold}};
+    if (!describe(&job, type, rows, 1, &columns, 0) || !x || !out || !(threshold >= 0 && threshold < INFINITY))
+        return SNQ_BAD_ARGUMENT;
+    return run("prox_l21", type, &job, NULL, NULL);
+}

@@ -1,0 +1,327 @@
+/* Penalties on the finite-difference gradient D: the p-Huber function, p-shrinkage, and D's adjoint.
+ * A gradient field holds one image per axis. The last difference along an axis is zero, unless periodic. */
+#include "power.h"
+
+/* Offsets, in reals, from a row to its neighbours along the axes before the last; 0 at a closed edge. */
+typedef struct {
+    int64_t after[2], before[2];
+} Neighbours;
+
+INLINE Neighbours neighbours(const snq_job *job, int64_t row, bool periodic)
+{
+    const int64_t n = job->shape[2] * job->parts, stride[2] = {job->shape[1] * n, n};
+    const int64_t place[2] = {row / job->shape[1] % job->shape[0], row % job->shape[1]};
+    Neighbours near;
+    for (int a = 0; a < 2; a++) {
+        const int64_t around = periodic ? (job->shape[a] - 1) * stride[a] : 0;
+        near.after[a] = place[a] + 1 < job->shape[a] ? stride[a] : -around;
+        near.before[a] = place[a] > 0 ? -stride[a] : around;
+    }
+    return near;
+}
+
+/* Rows of scratch, each with room before it. */
+typedef struct {
+    real *difference[3], *square[3], *decay[3], *rest;
+} Rows;
+
+static int64_t rows_scratch(const snq_job *job) { return 11 * row_pitch(job->shape[2] * job->parts + LANES); }
+
+static Rows lay_out(const snq_job *job, real *scratch)
+{
+    const int64_t pitch = rows_scratch(job) / 11;
+    Rows rows = {.rest = scratch + 11 * pitch};
+    memset(scratch, 0, 11 * pitch * sizeof(real));
+    for (int a = 0; a < 3; a++) {
+        rows.difference[a] = scratch + (1 + a) * pitch;
+        rows.square[a] = scratch + (4 + a) * pitch;
+        rows.decay[a] = scratch + (7 + a) * pitch;
+    }
+    return rows;
+}
+
+/* Runs the body for each vector of a row of x, with its differences in d[]; spare lanes are zero. */
+#define EACH_DIFFERENCE(x, n, near, periodic, ...)                                                         \
+    do {                                                                                                   \
+        int64_t i = 0;                                                                                     \
+        vec d[3];                                                                                          \
+        for (; i + LANES < (n); i += LANES) {                                                              \
+            enum { m = LANES };                                                                            \
+            differences(d, (x) + i, load((x) + i + parts, m), &(near), m, ndim);                           \
+            __VA_ARGS__                                                                                    \
+        }                                                                                                  \
+        const int m = (int)((n) - i);                                                                      \
+        const real *edge = (periodic) ? (x) : (x) + (n) - parts;                                           \
+        const vec beyond = choose((LANE_INDEX & (parts - 1)) == 0, splat(edge[0]), splat(edge[parts - 1])); \
+        const vec right = choose(LANE_INDEX < m - parts, load((x) + i + parts, m - parts), beyond);        \
+        differences(d, (x) + i, first_lanes(right, m), &(near), m, ndim);                                  \
+        __VA_ARGS__                                                                                        \
+    } while (0)
+
+INLINE void differences(vec *d, const real *x, vec right, const Neighbours *near, int m, int ndim)
+{
+    const vec here = load(x, m);
+    UNROLL for (int a = 0; a < ndim - 1; a++) d[a] = load(x + near->after[a], m) - here;
+    d[ndim - 1] = right - here;
+}
+
+/* Keeps d[] and its squared size: one size per axis if `separate` (anisotropic), else one in all. */
+INLINE void keep_differences(const Rows *rows, const vec *d, int64_t i, bool separate, int ndim, int parts)
+{
+    vec square = d[0] * d[0];
+    UNROLL for (int a = 0; a < ndim; a++) {
+        store(rows->difference[a] + i, d[a], LANES);
+        if (separate)
+            store(rows->square[a] + i, both_parts(d[a] * d[a], parts), LANES);
+        else if (a)
+            square += d[a] * d[a];
+    }
+    if (!separate)
+        store(rows->square[0] + i, both_parts(square, parts), LANES);
+}
+
+static int64_t phuber_scratch(const snq_job *job)
+{
+    return rows_scratch(job) + (job->shape[1] + 1) * row_pitch(job->shape[2] * job->parts);
+}
+
+/* Adds the gradient of factor |x - clip(x)|^q to a row. */
+INLINE void range_penalty(const snq_job *job, int64_t at, int64_t n, Sum *value)
+{
+    real *out = job->array[0];
+    const real *x = job->array[1], *lower = job->array[2], *upper = job->array[3];
+    const double q = job->param[6];
+    const vec lo = splat(job->param[4]), hi = splat(job->param[5]), slope = splat(q * job->param[7]);
+    EACH_VECTOR(at, at + n, {
+        const vec v = load(x + i, m);
+        const vec excess = first_lanes(v - vclip(v, load_or(lower, lo, i, m, 1), load_or(upper, hi, i, m, 1)), m);
+        if (any(excess != 0)) {
+            const vec size = q == 2 ? vabs(excess) : keep(excess != 0, vpow(vabs(excess), splat(q - 1)));
+            add(value, size * vabs(excess));
+            store(out + i, load(out + i, m) + slope * choose(excess < 0, -size, size), m);
+        }
+    });
+}
+
+INLINE void phuber_slabs(const snq_job *job, int64_t begin, int64_t end, real *scratch, double *sums,
+                         bool separate, int ndim, int parts)
+{
+    real *out = job->array[0], *weights = job->array[4];
+    const double p = job->param[0], mu = job->param[1], factor = job->param[2];
+    const int64_t n = job->shape[2] * parts, lines = job->shape[1], pitch = row_pitch(n);
+    const int64_t size = job->batch * snq_pixels(job) * parts;
+    const int groups = separate ? ndim : 1;
+    const Rows rows = lay_out(job, scratch);
+    const vec unit = splat(sqrt(0.5) / mu), gain = splat(factor * p * pow(mu, p - 1) * sqrt(0.5));
+    const vec half_p = splat(p / 2), knee = splat(1 - p / 2);
+    Sum value = {0}, penalty = {0};
+    /* The flux from the slab before the range is computed again, and nothing is written for it. */
+    for (int64_t row = (begin - (begin % job->shape[0] != 0)) * lines; row < end * lines; row++) {
+        const real *x = (const real *)job->array[1] + row * n;
+        const Neighbours near = neighbours(job, row, false);
+        const bool wanted = row >= begin * lines;
+        real *inflow[2] = {rows.rest + (1 + row % lines) * pitch, rows.rest}, *along = rows.difference[ndim - 1];
+        Sum row_value = {0};
+        for (int a = 0; a < ndim - 1; a++)
+            if (!near.before[a] || (a == 0 && !wanted))
+                memset(inflow[a], 0, pitch * sizeof(real));
+        EACH_DIFFERENCE(x, n, near, false, {
+            UNROLL for (int a = 0; a < ndim; a++) d[a] *= unit;
+            keep_differences(&rows, d, i, separate, ndim, parts);
+        });
+        for (int g = 0; g < groups; g++)
+            decay_row(rows.decay[g], rows.square[g], n, p / 2 - 1);
+        for (int64_t i = 0; i < n; i += LANES) {
+            vec net = ZERO;
+            prefetch(x, i + 2 * n);
+            prefetch(out, (row + 1) * n + i);
+            UNROLL for (int a = 0; a < ndim; a++) {
+                const vec w = load(rows.decay[separate ? a : 0] + i, LANES);
+                const vec flux = w * load(rows.difference[a] + i, LANES);
+                if (a < groups) {
+                    const vec square = load(rows.square[a] + i, LANES);
+                    add(&row_value, choose(square > 1, w * square - knee, half_p * square));
+                }
+                if (a < ndim - 1) {
+                    net += load(inflow[a] + i, LANES) - flux;
+                    store(inflow[a] + i, flux, LANES);
+                } else {
+                    store(along + i, flux, LANES);
+                    store(rows.square[2] + i, net - flux, LANES);
+                }
+            }
+        }
+        if (!wanted)
+            continue;
+        value.total += total(&row_value);
+        EACH_VECTOR(0, n,
+                    store(out + row * n + i, gain * (load(rows.square[2] + i, m) + load(along + i - parts, m)), m););
+        for (int a = 0; a < ndim && weights; a++)
+            memcpy(weights + a * size + row * n, rows.decay[separate ? a : 0], n * sizeof(real));
+        if (parts == 1 && job->param[7] != 0)
+            range_penalty(job, row * n, n, &penalty);
+    }
+    sums[0] += total(&value) / parts * pow(mu, p);
+    sums[1] += total(&penalty);
+}
+
+/* The gradient of factor sum huber(|D x| / sqrt 2) + penalty sum |x - clip(x)|^q, and optionally the field
+ * max(|D x| / (sqrt 2 mu), 1)^(p - 2). Parameters: p, mu, factor, anisotropic, lower, upper, q, penalty.
+ * Sums: the two terms, without their factors. */
+STEP(phuber)
+{
+    if (job->param[3])
+        SPECIALISE(job, phuber_slabs, job, begin, end, scratch, sums, true)
+    else
+        SPECIALISE(job, phuber_slabs, job, begin, end, scratch, sums, false)
+    return SNQ_OK;
+}
+
+INLINE void curvature_rows(const snq_job *job, int64_t begin, int64_t end, double *sums, int ndim, int parts)
+{
+    const real *weights = job->array[1], *x = job->array[2], *lower = job->array[3], *upper = job->array[4];
+    const int64_t n = job->shape[2] * parts, size = job->batch * snq_pixels(job) * parts;
+    const vec lo = splat(job->param[0]), hi = splat(job->param[1]);
+    Sum smooth = {0}, outside = {0};
+    for (int64_t row = begin; row < end; row++) {
+        const real *h = (const real *)job->array[0] + row * n;
+        const Neighbours near = neighbours(job, row, false);
+        EACH_DIFFERENCE(h, n, near, false, {
+            const int64_t at = row * n + i;
+            UNROLL for (int a = 0; a < ndim; a++) add(&smooth, load(weights + a * size + at, m) * d[a] * d[a]);
+            if (x) {
+                const vec v = load(x + at, m), along = load(h + i, m);
+                const mask active = (v < load_or(lower, lo, at, m, parts)) | (v > load_or(upper, hi, at, m, parts));
+                add(&outside, keep(active, along * along));
+            }
+        });
+    }
+    sums[0] += total(&smooth);
+    sums[1] += total(&outside);
+}
+
+/* Sums along a direction h: weights |D h|^2, and h^2 where x is outside the bounds. */
+STEP(curvature)
+{
+    SPECIALISE(job, curvature_rows, job, begin, end, sums);
+    return SNQ_OK;
+}
+
+INLINE void pshrink_rows(const snq_job *job, int64_t begin, int64_t end, real *scratch, double *sums, int ndim,
+                         int parts)
+{
+    real *flux = job->array[0], *dual = job->array[1];
+    const double p = job->param[0], tau = job->param[1];
+    const bool separate = job->param[3] != 0, periodic = job->param[4] != 0;
+    const int64_t n = job->shape[2] * parts, size = job->batch * snq_pixels(job) * parts;
+    const Rows rows = lay_out(job, scratch);
+    const vec rescale = splat(job->param[2]), per_tau = splat(1 / tau), threshold = splat(tau);
+    const bool linearised = job->param[5] != 0;
+    Sum support = {0};
+    for (int64_t row = begin; row < end; row++) {
+        const real *x = (const real *)job->array[2] + row * n;
+        const Neighbours near = neighbours(job, row, periodic);
+        EACH_DIFFERENCE(x, n, near, periodic, {
+            UNROLL for (int a = 0; a < ndim; a++)
+                d[a] = (d[a] + rescale * load(dual + a * size + row * n + i, m)) * per_tau;
+            keep_differences(&rows, d, i, separate, ndim, parts);
+        });
+        for (int g = 0; g < (separate ? ndim : 1); g++)
+            decay_row(rows.decay[g], rows.square[g], n, p / 2 - 1);
+        UNROLL for (int a = 0; a < ndim; a++) {
+            const int64_t at = a * size + row * n;
+            const real *decay = rows.decay[separate ? a : 0];
+            EACH_VECTOR(0, n, {
+                const vec z = threshold * load(rows.difference[a] + i, LANES), w = load(decay + i, LANES);
+                const vec b = flush(z * w);
+                store(flux + at + i, (linearised ? rescale * load(dual + at + i, m) : z) - b - b, m);
+                store(dual + at + i, b, m);
+                if (separate || a == 0)
+                    add(&support, keep(w < 1, splat(1)));
+            });
+        }
+    }
+    sums[0] += total(&support) / parts;
+}
+
+/* The ADMM update of the split d = D x under p-shrinkage:
+ *     z = D x + rescale dual;   dual = z max(|z| / tau, 1)^(p - 2);   d = z - dual;   flux = d - dual
+ * and flux -= D x if linearised. Parameters: p, tau, rescale, anisotropic, periodic, linearised.
+ * Sum: the number of nonzero d. */
+STEP(pshrink)
+{
+    SPECIALISE(job, pshrink_rows, job, begin, end, scratch, sums);
+    return SNQ_OK;
+}
+
+INLINE void adjoint_rows(const snq_job *job, int64_t begin, int64_t end, int ndim, int parts)
+{
+    const int64_t n = job->shape[2] * parts, size = job->batch * snq_pixels(job) * parts;
+    const bool periodic = job->param[0] != 0;
+    const vec factor = splat(job->param[1]), first_factor = splat(job->param[2]);
+    const vec second_factor = splat(job->param[3]);
+    const real *first = job->array[2], *second = job->array[3];
+    for (int64_t row = begin; row < end; row++) {
+        real *out = (real *)job->array[0] + row * n;
+        const real *flux = (const real *)job->array[1] + row * n, *along = flux + (ndim - 1) * size;
+        const Neighbours near = neighbours(job, row, periodic);
+#define ADJOINT(left)                                                                                      \
+    vec v = (left) - load(along + i, m);                                                                   \
+    UNROLL for (int a = 0; a < ndim - 1; a++) {                                                            \
+        v -= load(flux + a * size + i, m);                                                                 \
+        if (near.before[a] || periodic)                                                                    \
+            v += load(flux + a * size + near.before[a] + i, m);                                            \
+    }                                                                                                      \
+    v *= factor;                                                                                           \
+    if (first)                                                                                             \
+        v += first_factor * load(first + row * n + i, m);                                                  \
+    if (second)                                                                                            \
+        v += second_factor * load(second + row * n + i, m);                                                \
+    store(out + i, v, m);
+        EACH_VECTOR(0, parts, ADJOINT(periodic ? load(along + n - parts, m) : ZERO));
+        EACH_VECTOR(parts, n, ADJOINT(load(along + i - parts, m)));
+    }
+}
+
+/* out = param[1] D^T flux + param[2] first + param[3] second; periodic if param[0]. Unless periodic, the
+ * flux must be zero on the far edge of its axis. */
+STEP(gradient_adjoint)
+{
+    SPECIALISE(job, adjoint_rows, job, begin, end);
+    return SNQ_OK;
+}
+
+INLINE void size_rows(const snq_job *job, int64_t begin, int64_t end, double *sums, int ndim, int parts)
+{
+    const int64_t n = job->shape[2] * parts;
+    real *out = job->array[0];
+    Sum sum = {0};
+    for (int64_t row = begin; row < end; row++) {
+        const real *x = (const real *)job->array[1] + row * n;
+        const Neighbours near = neighbours(job, row, false);
+        EACH_DIFFERENCE(x, n, near, false, {
+            vec square = ZERO;
+            UNROLL for (int a = 0; a < ndim; a++) square += d[a] * d[a];
+            const vec length = vsqrt(both_parts(square, parts));
+            store_per_element(out, row * n + i, length, m, parts);
+            add(&sum, length);
+        });
+    }
+    sums[0] += total(&sum) / parts;
+}
+
+/* out = |D x| at each pixel. Sum: the total variation. */
+STEP(gradient_size)
+{
+    SPECIALISE(job, size_rows, job, begin, end, sums);
+    return SNQ_OK;
+}
+
+const snq_step EXPORTED(gradient)[] = {
+    {"phuber", "Xxr?r?G?", SNQ_BY_SLAB, phuber, phuber_scratch},
+    {"curvature", "xgx?r?r?", SNQ_BY_ROW, curvature, NULL},
+    {"pshrink", "GGx", SNQ_BY_ROW, pshrink, rows_scratch},
+    {"gradient_adjoint", "Xgx?x?", SNQ_BY_ROW, gradient_adjoint, NULL},
+    {"gradient_size", "Rx", SNQ_BY_ROW, gradient_size, NULL},
+    {0},
+};

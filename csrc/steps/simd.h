@@ -1,0 +1,310 @@
+/* Short vectors, in the one precision (SNQ_BITS) and instruction set (SNQ_ISA) that a step is being
+ * built for. GCC's and Clang's vector extensions do most of it; intrinsics fill their gaps. */
+#ifndef SNQ_SIMD_H
+#define SNQ_SIMD_H
+
+#include <math.h>
+#include <stdbool.h>
+#include <string.h>
+
+#include "job.h"
+
+#if defined(__AVX2__)
+#include <immintrin.h>
+#define VECTOR_BYTES 32
+#elif defined(__SSE2__)
+#include <emmintrin.h>
+#define VECTOR_BYTES 16
+#else
+#if defined(__aarch64__)
+#include <arm_neon.h>
+#endif
+#define VECTOR_BYTES 16
+#endif
+
+#define LANES (VECTOR_BYTES * 8 / SNQ_BITS)
+#define INLINE static inline __attribute__((always_inline))
+#define UNROLL _Pragma("GCC unroll 8")
+
+#define PASTE_(name, bits, isa) snq_##name##_f##bits##_##isa
+#define PASTE(name, bits, isa) PASTE_(name, bits, isa)
+#define EXPORTED(name) PASTE(name, SNQ_BITS, SNQ_ISA)
+
+#if SNQ_BITS == 32
+typedef float real;
+typedef int32_t lane;
+typedef uint32_t unsigned_lane;
+#define BY_PRECISION(single, double_) single
+#else
+typedef double real;
+typedef int64_t lane;
+typedef uint64_t unsigned_lane;
+#define BY_PRECISION(single, double_) double_
+#endif
+
+/* Squares of numbers between these two neither overflow nor go subnormal, which is very slow. */
+#define TINY ((real)BY_PRECISION(1e-18, 1e-150))
+#define HUGE_ROOT ((real)BY_PRECISION(1e18, 1e150))
+
+typedef real vec __attribute__((vector_size(VECTOR_BYTES)));
+typedef lane mask __attribute__((vector_size(VECTOR_BYTES)));
+typedef unsigned_lane bits __attribute__((vector_size(VECTOR_BYTES)));
+
+#if defined(__clang__) || __GNUC__ >= 12
+#define SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#else
+#define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (mask){__VA_ARGS__})
+#endif
+
+/* EACH_LANE(F) lists F(0), F(1), ...: a shuffle is written as a formula for the source of lane k. */
+#if LANES == 2
+#define EACH_LANE(F) F(0), F(1)
+#elif LANES == 4
+#define EACH_LANE(F) F(0), F(1), F(2), F(3)
+#else
+#define EACH_LANE(F) F(0), F(1), F(2), F(3), F(4), F(5), F(6), F(7)
+#endif
+#define SAME(k) (k)
+#define PARTNER(k) ((k) ^ 1)
+#define FIRST_OF_PAIR(k) ((k) & ~1)
+#define SECOND_OF_PAIR(k) ((k) | 1)
+#define EVEN(k) (2 * (k))
+#define ODD(k) (2 * (k) + 1)
+#define EVEN_PAIR(k) ((k) / 2 * 4 + (k) % 2)
+#define ODD_PAIR(k) (EVEN_PAIR(k) + 2)
+#define ZIP_LOW(k) ((k) / 2 + (k) % 2 * LANES)
+#define ZIP_HIGH(k) ZIP_LOW((k) + LANES)
+#define ZIP_LOW_PAIR(k) ((k) / 4 * 2 + (k) % 2 + (k) / 2 % 2 * LANES)
+#define ZIP_HIGH_PAIR(k) ZIP_LOW_PAIR((k) + LANES)
+#define MINUS_PLUS(k) ((k) % 2 ? 1 : -1)
+#define PERMUTE(a, b, F) SHUFFLE(a, b, EACH_LANE(F))
+
+#define IS_WHOLE(m) (__builtin_constant_p(m) && (m) == LANES)
+#define ZERO ((vec){0})
+#define LANE_INDEX ((mask){EACH_LANE(SAME)})
+
+INLINE vec splat(double x) { return (real)x - ZERO; }
+INLINE vec choose(mask m, vec yes, vec no) { return (vec)((m & (mask)yes) | (~m & (mask)no)); }
+INLINE vec keep(mask m, vec v) { return (vec)(m & (mask)v); }
+INLINE vec first_lanes(vec v, int m) { return IS_WHOLE(m) ? v : keep(LANE_INDEX < m, v); }
+INLINE vec vabs(vec v) { return (vec)((bits)v & ~(bits)splat(-0.0)); }
+INLINE vec flush(vec v) { return keep(vabs(v) >= TINY, v); }
+
+#if defined(__AVX2__)
+#define NATIVE(op) BY_PRECISION(_mm256_##op##_ps, _mm256_##op##_pd)
+#elif defined(__SSE2__)
+#define NATIVE(op) BY_PRECISION(_mm_##op##_ps, _mm_##op##_pd)
+#elif defined(__aarch64__)
+#define NATIVE(op) BY_PRECISION(v##op##q_f32, v##op##q_f64)
+#endif
+
+#ifdef NATIVE
+INLINE vec vmax(vec a, vec b) { return NATIVE(max)(a, b); }
+INLINE vec vmin(vec a, vec b) { return NATIVE(min)(a, b); }
+INLINE vec vsqrt(vec a) { return NATIVE(sqrt)(a); }
+#else
+INLINE vec vmax(vec a, vec b) { return choose(a > b, a, b); }
+INLINE vec vmin(vec a, vec b) { return choose(a < b, a, b); }
+INLINE vec vsqrt(vec a)
+{
+    for (int k = 0; k < LANES; k++)
+        a[k] = BY_PRECISION(sqrtf, sqrt)(a[k]);
+    return a;
+}
+#endif
+
+INLINE vec vclip(vec v, vec lower, vec upper) { return vmin(upper, vmax(lower, v)); }
+
+INLINE bool any(mask m)
+{
+#ifdef __SSE2__
+    return NATIVE(movemask)((vec)m) != 0;
+#else
+    lane found = 0;
+    for (int k = 0; k < LANES; k++)
+        found |= m[k];
+    return found != 0;
+#endif
+}
+
+/* A choice of lanes made at run time, in the form that pick() takes: the 32-bit words to read. */
+typedef int32_t word_index __attribute__((vector_size(VECTOR_BYTES)));
+
+INLINE word_index word_indices(mask lanes)
+{
+#if SNQ_BITS == 64 && defined(__AVX2__)
+    lanes = (lanes << 1) | (((lanes << 1) + 1) << 32);
+#endif
+    return (word_index)lanes;
+}
+
+INLINE vec pick(vec v, word_index words)
+{
+#ifdef __AVX2__
+    return (vec)_mm256_permutevar8x32_ps((__m256)v, (__m256i)words);
+#else
+    vec picked = ZERO;
+    for (int k = 0; k < LANES; k++)
+        picked[k] = v[((mask)words)[k]];
+    return picked;
+#endif
+}
+
+/* The first m lanes; the others read as zero and are not touched in memory. */
+#ifdef __AVX2__
+INLINE vec load_part(const real *p, int m) { return NATIVE(maskload)(p, (__m256i)(LANE_INDEX < m)); }
+INLINE void store_part(real *p, vec v, int m) { NATIVE(maskstore)(p, (__m256i)(LANE_INDEX < m), v); }
+#else
+static __attribute__((noinline, unused)) vec load_part(const real *p, int m)
+{
+    vec v = ZERO;
+    for (int k = 0; k < LANES; k++)
+        v[k] = k < m ? p[k] : 0;
+    return v;
+}
+
+static __attribute__((noinline, unused)) void store_part(real *p, vec v, int m)
+{
+    for (int k = 0; k < LANES; k++)
+        if (k < m)
+            p[k] = v[k];
+}
+#endif
+
+typedef vec loose_vec __attribute__((aligned(sizeof(real)))); /* may alias reals, but not pointers or sizes */
+
+INLINE vec load(const real *p, int m) { return IS_WHOLE(m) ? *(const loose_vec *)p : load_part(p, m); }
+
+INLINE void store(real *p, vec v, int m)
+{
+    if (IS_WHOLE(m))
+        *(loose_vec *)p = v;
+    else
+        store_part(p, v, m);
+}
+
+/* Starts to fetch the line that holds p[i] into the second-level cache. It need not be a valid address. */
+INLINE void prefetch(const real *p, int64_t i)
+{
+    __builtin_prefetch((const void *)((uintptr_t)p + (uintptr_t)i * sizeof(real)), 0, 2);
+}
+
+enum { LINE = 64 / sizeof(real) };
+
+/* Runs the body for each vector of the reals [begin, end), with `i` its offset and `m` its lanes in use. */
+#define EACH_VECTOR(begin, end, ...)                                                                       \
+    do {                                                                                                   \
+        int64_t i = (begin);                                                                               \
+        const int64_t stop_ = (end);                                                                       \
+        for (; i + LANES <= stop_; i += LANES) {                                                           \
+            enum { m = LANES };                                                                            \
+            __VA_ARGS__                                                                                    \
+        }                                                                                                  \
+        if (i < stop_) {                                                                                   \
+            const int m = (int)(stop_ - i);                                                                \
+            (void)m;                                                                                       \
+            __VA_ARGS__                                                                                    \
+        }                                                                                                  \
+    } while (0)
+
+/* Complex numbers are interleaved. A quantity per element, such as a modulus, is held in both its lanes. */
+INLINE vec both_parts(vec v, int parts) { return parts == 2 ? v + PERMUTE(v, v, PARTNER) : v; }
+INLINE vec modulus(vec v, int parts) { return parts == 2 ? vsqrt(both_parts(v * v, 2)) : vabs(v); }
+
+#define OWNER(k) p[i / 2 + (k) / 2]
+INLINE vec load_per_element(const real *p, int64_t i, int m, int parts)
+{
+    if (parts == 1)
+        return load(p + i, m);
+    if (IS_WHOLE(m) && LANES <= 4)
+        return (vec){EACH_LANE(OWNER)};
+    const vec v = load_part(p + i / 2, m / 2);
+    return PERMUTE(v, v, ZIP_LOW);
+}
+
+INLINE void store_per_element(real *p, int64_t i, vec v, int m, int parts)
+{
+    if (parts == 1)
+        store(p + i, v, m);
+    else
+        store(p + i / 2, PERMUTE(v, v, EVEN), m / 2);
+}
+
+/* An operand that is an array where one is given, and a constant otherwise. */
+INLINE vec load_or(const real *p, vec constant, int64_t i, int m, int parts)
+{
+    return p ? load_per_element(p, i, m, parts) : constant;
+}
+
+/* The nearest point with a modulus of at most `radius`. */
+INLINE vec clip_modulus(vec v, vec radius, int parts)
+{
+    if (parts == 1)
+        return vclip(v, -radius, radius);
+    return v * vmin(splat(1), radius / vmax(modulus(v, 2), splat(TINY)));
+}
+
+static __attribute__((noinline, cold, unused)) double add_lanes(vec v)
+{
+    double total = 0;
+    for (int k = 0; k < LANES; k++)
+        total += v[k];
+    return total;
+}
+
+/* A long sum: each lane adds 64 terms in working precision, and these partial sums add up in double. */
+typedef struct {
+    vec partial;
+    double total;
+    int terms;
+} Sum;
+
+INLINE void add(Sum *sum, vec v)
+{
+    sum->partial += v;
+    if (SNQ_BITS == 32 && __builtin_expect(++sum->terms == 64, 0)) {
+        sum->total += add_lanes(sum->partial);
+        sum->partial = ZERO;
+        sum->terms = 0;
+    }
+}
+
+INLINE double total(const Sum *sum) { return sum->total + add_lanes(sum->partial); }
+
+/* Reals in a row of scratch: whole cache lines, a spare one for overruns, and an odd number of them so
+ * that rows do not compete for the same cache sets. */
+INLINE int64_t row_pitch(int64_t n)
+{
+    return (((n + LINE - 1) / LINE + 1) | 1) * LINE;
+}
+
+#define STEP(name)                                                                                         \
+    static snq_status name(const snq_job *job, int64_t begin, int64_t end,                                 \
+                           __attribute__((unused)) void *scratch, __attribute__((unused)) double *sums)
+
+/* A step by element. Its body is built for real and for complex data, and `begin`, `end` count reals. */
+#define ELEMENT_STEP(name)                                                                                 \
+    INLINE void name##_body(const snq_job *, int64_t, int64_t, double *, int);                             \
+    STEP(name)                                                                                             \
+    {                                                                                                      \
+        if (job->parts == 2)                                                                               \
+            name##_body(job, 2 * begin, 2 * end, sums, 2);                                                 \
+        else                                                                                               \
+            name##_body(job, begin, end, sums, 1);                                                         \
+        return SNQ_OK;                                                                                     \
+    }                                                                                                      \
+    INLINE void name##_body(const snq_job *job, int64_t begin, int64_t end,                                \
+                            __attribute__((unused)) double *sums, __attribute__((unused)) int parts)
+
+/* Calls function(..., ndim, parts) with both as constants, so that its inner loops unroll. */
+#define SPECIALISE(job, function, ...)                                                                     \
+    switch ((job)->ndim * 10 + (job)->parts) {                                                             \
+    case 11: function(__VA_ARGS__, 1, 1); break;                                                           \
+    case 12: function(__VA_ARGS__, 1, 2); break;                                                           \
+    case 21: function(__VA_ARGS__, 2, 1); break;                                                           \
+    case 22: function(__VA_ARGS__, 2, 2); break;                                                           \
+    case 31: function(__VA_ARGS__, 3, 1); break;                                                           \
+    default: function(__VA_ARGS__, 3, 2); break;                                                           \
+    }
+
+#endif
