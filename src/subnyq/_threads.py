@@ -1,0 +1,151 @@
+"""The one pool of threads. FFTW plans and C steps are single-threaded and are driven from here.
+
+Work is always divided by its size alone, and partial sums are added in a fixed order, so results do not
+depend on the number of threads. The caller works too and takes whatever the helpers have not started:
+a busy pool delays nobody, and nested or concurrent calls cannot deadlock.
+"""
+
+import contextlib
+import operator
+import os
+import queue
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+MAX_THREADS = 256
+# Bytes that a task must touch to repay waking a thread, which takes about 50 microseconds.
+WORTH_A_THREAD = 1 << 20
+
+
+def _from_environment() -> int:
+    for name in ("SUBNYQ_NUM_THREADS", "OMP_NUM_THREADS"):
+        text = os.environ.get(name, "").split(",")[0].strip()
+        if text.isdecimal() and int(text) > 0:
+            return min(int(text), MAX_THREADS)
+        if text:
+            warnings.warn(f"ignoring {name}={text!r}: expected a positive integer", stacklevel=2)
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(usable or 1, MAX_THREADS)
+
+
+class _Local(threading.local):
+    alone = False
+
+
+class _Pool:
+    def __init__(self) -> None:
+        self.invitations: queue.SimpleQueue[_Batch] = queue.SimpleQueue()
+        self.helpers = 0
+        self.lock = threading.Lock()
+
+    def invite(self, batch: "_Batch", helpers: int) -> None:
+        with self.lock:
+            while self.helpers < helpers:
+                threading.Thread(target=self._serve, name="subnyq", daemon=True).start()
+                self.helpers += 1
+        for _ in range(helpers):
+            self.invitations.put(batch)
+
+    def _serve(self) -> None:
+        _local.alone = True
+        while True:
+            self.invitations.get().help()
+
+
+class _Batch:
+    """Tasks that any thread may take, one at a time."""
+
+    def __init__(self, function: Callable[[Any], Any], items: Sequence[Any]) -> None:
+        self.function = function
+        self.waiting = list(enumerate(items))[::-1]
+        self.results: list[Any] = [None] * len(items)
+        self.working: list[threading.Lock] = []
+        self.error: BaseException | None = None
+
+    def work(self) -> None:
+        while True:
+            try:
+                index, item = self.waiting.pop()
+            except IndexError:
+                return
+            self.results[index] = self.function(item)
+
+    def help(self) -> None:
+        with (busy := threading.Lock()):
+            self.working.append(busy)
+            try:
+                self.work()
+            except BaseException as error:
+                self.error = error
+                self.waiting.clear()
+
+    def finish(self) -> None:
+        """Drop the tasks not yet started and wait for the rest, whose arrays the caller owns."""
+        self.waiting.clear()
+        for busy in self.working:
+            with busy:
+                pass
+
+
+_count = _from_environment()
+_local = _Local()
+_pool = _Pool()
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: globals().update(_pool=_Pool()))
+
+
+def set_num_threads(n: int) -> None:
+    """Set how many threads each call may use. Results do not depend on it.
+
+    The default is `SUBNYQ_NUM_THREADS`, else `OMP_NUM_THREADS`, else the CPUs this process may use.
+    """
+    global _count
+    if isinstance(n, bool) or not hasattr(n, "__index__"):
+        raise TypeError(f"n must be an integer, got {n!r}")
+    if not 1 <= n <= MAX_THREADS:
+        raise ValueError(f"n must be from 1 to {MAX_THREADS}, got {n}")
+    _count = operator.index(n)
+
+
+def get_num_threads() -> int:
+    """The number of threads that a call made from this thread may use."""
+    return 1 if _local.alone else _count
+
+
+@contextlib.contextmanager
+def single_threaded() -> Iterator[None]:
+    """Keep the calls in this block on the current thread, for callers that are parallel already."""
+    before, _local.alone = _local.alone, True
+    try:
+        yield
+    finally:
+        _local.alone = before
+
+
+def threads_for(tasks: int, nbytes: int) -> int:
+    """The threads that `parallel_map` would use on `tasks` tasks that touch `nbytes` in all."""
+    return 1 if nbytes < 2 * WORTH_A_THREAD else min(get_num_threads(), tasks, nbytes // WORTH_A_THREAD)
+
+
+def parallel_map(function: Callable[[T], R], items: Sequence[T], nbytes: int) -> list[R]:
+    """`[function(item) for item in items]`, on the pool if the `nbytes` touched in all are worth it."""
+    threads = threads_for(len(items), nbytes)
+    if threads < 2:
+        return [function(item) for item in items]
+    batch = _Batch(function, items)
+    _local.alone = True
+    try:
+        _pool.invite(batch, threads - 1)
+        batch.work()
+    finally:
+        _local.alone = False
+        batch.finish()
+    if batch.error is not None:
+        raise batch.error
+    return batch.results
