@@ -1,0 +1,142 @@
+"""Convolution with a known kernel."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Array, DType, Shape, corner, zeros
+from .._checks import as_array, as_choice, as_numeric, as_shape, frozen
+from ..kernels import _steps
+from ._base import Operator
+from ._fft import Transform, fast_length, fft
+from ._fourier import spectral_rows
+from ._plans import Chain, Plan, Rows, Stack
+
+
+def _transfer(kernel: Array, shape: Shape) -> Array:
+    """The DFT of the kernel, wrapped round a grid with its centre at the origin."""
+    grid = np.zeros(shape)
+    places = [(np.arange(k) - k // 2) % n for k, n in zip(kernel.shape, shape, strict=True)]
+    np.add.at(grid, np.ix_(*places), kernel)
+    return fft(grid, grid.ndim)
+
+
+class _Circular:
+    def __init__(self, transfer: Array, dtype: DType) -> None:
+        self.transform = Transform(transfer.shape, dtype, transfer.ndim)
+        self.transfer = self.transform.pack(transfer / transfer.size)
+        self.spectrum = self.transform.new_spectrum()
+
+    def forward(self, x: Array, out: Array, conjugate: bool = False) -> None:
+        self.transform.forward(x, self.spectrum)
+        _steps.multiply(self.spectrum, self.spectrum, self.transfer, conjugate=conjugate)
+        self.transform.inverse(self.spectrum, out)
+
+    def adjoint(self, y: Array, out: Array) -> None:
+        self.forward(y, out, conjugate=True)
+
+
+class _Valid:
+    """The part of a circular convolution on a larger grid that does not wrap round."""
+
+    def __init__(self, transfer: Array, scene: Shape, visible: tuple[slice, ...], dtype: DType) -> None:
+        self.circular = _Circular(transfer, dtype)
+        self.scene, self.visible = corner(scene), visible
+        self.padded_scene, self.padded_frame, self.result = (zeros(transfer.shape, dtype) for _ in range(3))
+
+    def forward(self, x: Array, out: Array) -> None:
+        self.padded_scene[self.scene] = x
+        self.circular.forward(self.padded_scene, self.result)
+        out[...] = self.result[self.visible]
+
+    def adjoint(self, y: Array, out: Array) -> None:
+        self.padded_frame[self.visible] = y
+        self.circular.adjoint(self.padded_frame, self.result)
+        out[...] = self.result[self.scene]
+
+
+class _Reflection:
+    """Extends a frame to the scene around it by mirroring; the adjoint folds the margins back."""
+
+    def __init__(self, frame: Shape, scene: Shape, visible: tuple[slice, ...]) -> None:
+        widths = [(cut.start, n - cut.stop) for cut, n in zip(visible, scene, strict=True)]
+        self.source = np.pad(np.arange(np.prod(frame), dtype=np.int64).reshape(frame), widths, "symmetric")
+        outside = np.ones(scene, bool)
+        outside[visible] = False
+        self.visible, self.margin = visible, np.flatnonzero(outside)
+        self.mirrored = self.source.ravel()[self.margin]
+
+    def forward(self, x: Array, out: Array) -> None:
+        _steps.gather(out, x, self.source)
+
+    def adjoint(self, y: Array, out: Array) -> None:
+        out[...] = y[self.visible]
+        np.add.at(out.reshape(-1), self.mirrored, y.reshape(-1)[self.margin])
+
+
+class Blur(Operator):
+    """Convolution with a real `kernel` of any size, centred at index `size // 2`, as in `scipy.ndimage`.
+
+    `shape` is that of the blurred data; axes before the kernel's are frames. `boundary` says what lies beyond
+    the edge of a frame:
+
+    - "periodic": the opposite edge. The fastest, and right for simulations.
+    - "reflect": its mirror image.
+    - "open": unknown scenery, as in real footage. The input is then larger than the frame by the kernel's
+      size less one, and `crop` returns its visible part.
+    """
+
+    kernel: Array
+    boundary: str
+
+    def __init__(self, kernel: ArrayLike, shape: Shape, boundary: str = "periodic") -> None:
+        self.kernel = frozen(as_array(kernel, "kernel", real=True).astype(np.float64))
+        self.boundary = as_choice(boundary, "boundary", ("periodic", "reflect", "open"))
+        shape, ndim = as_shape(shape), self.kernel.ndim
+        if not 1 <= ndim <= min(len(shape), 3):
+            raise ValueError(f"kernel must have 1 to {min(len(shape), 3)} axes for shape {shape}, got {ndim}")
+        if not self.kernel.any():
+            raise ValueError("kernel must not be all zero")
+        sizes = list(zip(shape[-ndim:], self.kernel.shape, strict=True))
+        self._scene = tuple(n + k - 1 for n, k in sizes)
+        self._visible = tuple(slice((k - 1) // 2, (k - 1) // 2 + n) for n, k in sizes)
+        super().__init__(shape[:-ndim] + self._scene if boundary == "open" else shape, shape, ndim)
+
+    def crop(self, x: ArrayLike) -> Array:
+        """The part of an input that lies inside the frame: all of it, unless the boundary is open."""
+        x = as_numeric(x, "x")
+        if x.shape[-self.ndim :] != self.input_shape[-self.ndim :]:
+            raise ValueError(f"x must have shape {self.input_shape} for {self!r}, got {x.shape}")
+        return x[(..., *self._visible)] if self.boundary == "open" else x
+
+    def norm(self) -> float:
+        return float(np.abs(self._transfer()).max()) if self.boundary == "periodic" else super().norm()
+
+    def _gram(self) -> float:
+        return super()._gram() if self.boundary == "reflect" else float(np.abs(self._transfer()).max()) ** 2
+
+    def _transfer(self) -> Array:
+        if "transfer" not in self._cache:
+            periodic = self.boundary == "periodic"
+            grid = self.output_shape[-self.ndim :] if periodic else tuple(map(fast_length, self._scene))
+            self._cache["transfer"] = _transfer(self.kernel, grid)
+        return self._cache["transfer"]
+
+    def _frame_plan(self, dtype: DType) -> Plan:
+        if self.boundary == "periodic":
+            return _Circular(self._transfer(), dtype)
+        valid = _Valid(self._transfer(), self._scene, self._visible, dtype)
+        if self.boundary == "open":
+            return valid
+        reflection = _Reflection(self.output_shape[-self.ndim :], self._scene, self._visible)
+        return Chain(valid, reflection, zeros(self._scene, dtype))
+
+    def _plan(self, dtype: DType) -> Plan:
+        if len(self.input_shape) == self.ndim:
+            return self._frame_plan(dtype)
+        return Stack(lambda: self._frame_plan(dtype), (self.ndim, self.ndim))
+
+    def _rows(self, y: Array, dtype: DType) -> Rows:
+        power = np.abs(_transfer(self.kernel, self.output_shape[-self.ndim :])) ** 2
+        # Edges spread every frequency over the others, so there the guess must be flatter.
+        floor = 1e-5 if self.boundary == "periodic" else 1e-2
+        return spectral_rows(self, y, dtype, self.ndim, power / power.max() + floor)

@@ -1,0 +1,180 @@
+"""Plans: an operator made ready for one dtype, with its buffers. Solvers iterate on these."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+
+from .._arrays import Array, DType, Shape, complex_dtype, gaussian, zeros, zeros_like
+from .._threads import parallel_map
+from ..kernels import _steps
+
+T = TypeVar("T")
+
+
+class Plan(Protocol):
+    """Arrays are contiguous and unchecked; `out` is overwritten. Not for use by two threads at once."""
+
+    def forward(self, x: Array, out: Array) -> None: ...
+
+    def adjoint(self, y: Array, out: Array) -> None: ...
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Measurements in the form that solvers want: ||op x - y||^2 = ||B x - data||^2 + floor, B being `plan`.
+
+    `gram` is a number or a diagonal with B B^H <= gram, and equal to it if `exact`.
+    """
+
+    plan: Plan
+    data: Array
+    gram: float | Array
+    exact: bool = False
+    floor: float = 0.0
+
+
+class Shelf(Generic[T]):
+    """Lends each thread an object of its own, and makes a new one only when all are out."""
+
+    def __init__(self, make: Callable[[], T]) -> None:
+        self.make = make
+        self.free: list[T] = []
+
+    @contextlib.contextmanager
+    def borrow(self) -> Iterator[T]:
+        try:
+            item = self.free.pop()
+        except IndexError:
+            item = self.make()
+        yield item
+        self.free.append(item)
+
+
+class Chain:
+    """outer(inner(x)), through the buffer `middle`."""
+
+    def __init__(self, outer: Plan, inner: Plan, middle: Array) -> None:
+        self.outer, self.inner, self.middle = outer, inner, middle
+
+    def forward(self, x: Array, out: Array) -> None:
+        self.inner.forward(x, self.middle)
+        self.outer.forward(self.middle, out)
+
+    def adjoint(self, y: Array, out: Array) -> None:
+        self.outer.adjoint(y, self.middle)
+        self.inner.adjoint(self.middle, out)
+
+
+class Diagonal:
+    """Multiplication by an array: real, or of the data's own dtype."""
+
+    def __init__(self, factors: Array) -> None:
+        self.factors = factors
+
+    def forward(self, x: Array, out: Array, conjugate: bool = False) -> None:
+        if self.factors.dtype.kind == "c":
+            _steps.multiply(out, x, self.factors, conjugate=conjugate)
+        else:
+            _steps.weigh(out, x, self.factors)
+
+    def adjoint(self, y: Array, out: Array) -> None:
+        self.forward(y, out, conjugate=True)
+
+
+class _Complexify:
+    def forward(self, x: Array, out: Array) -> None:
+        np.copyto(out, x)
+
+    def adjoint(self, y: Array, out: Array) -> None:
+        np.copyto(out, y.real)
+
+
+def on_real_images(plan: Plan, shape: Shape, dtype: DType) -> Plan:
+    """A complex plan restricted to real images."""
+    return Chain(plan, _Complexify(), zeros(shape, complex_dtype(dtype)))
+
+
+class Stack:
+    """The same plan on each image of a stack, in parallel. Images have `axes[0]` axes and results `axes[1]`."""
+
+    def __init__(self, make: Callable[[], Plan], axes: tuple[int, int]) -> None:
+        self.plans, self.axes = Shelf(make), axes
+
+    def _each(self, direction: str, source: Array, out: Array, axes: tuple[int, ...]) -> None:
+        def one(pair: tuple[Array, Array]) -> None:
+            with self.plans.borrow() as plan:
+                getattr(plan, direction)(*pair)
+
+        stacks = [a.reshape(-1, *a.shape[a.ndim - n :]) for a, n in zip((source, out), axes, strict=True)]
+        parallel_map(one, list(zip(*stacks, strict=True)), 4 * (source.nbytes + out.nbytes))
+
+    def forward(self, x: Array, out: Array) -> None:
+        self._each("forward", x, out, self.axes)
+
+    def adjoint(self, y: Array, out: Array) -> None:
+        self._each("adjoint", y, out, self.axes[::-1])
+
+
+class Coils:
+    """One plan applied to the image times each coil's map."""
+
+    # Each group of coils has its own sum, so that threads do not change the order of additions.
+    GROUPS = 4
+
+    def __init__(self, make: Callable[[], Plan], maps: Array) -> None:
+        self.maps = list(maps)
+        self.plans = Shelf(lambda: (make(), zeros_like(maps[0])))
+        self.sums = [zeros_like(maps[0]) for _ in range(min(self.GROUPS, len(maps)))]
+        self.nbytes = 4 * maps.nbytes
+
+    def forward(self, x: Array, out: Array) -> None:
+        def group(first: int) -> None:
+            with self.plans.borrow() as (plan, image):
+                for coil in range(first, len(self.maps), self.GROUPS):
+                    _steps.multiply(image, x, self.maps[coil])
+                    plan.forward(image, out[coil])
+
+        parallel_map(group, range(len(self.sums)), self.nbytes)
+
+    def adjoint(self, y: Array, out: Array) -> None:
+        def group(first: int) -> None:
+            total = self.sums[first]
+            with self.plans.borrow() as (plan, image):
+                for coil in range(first, len(self.maps), self.GROUPS):
+                    plan.adjoint(y[coil], image)
+                    plus = None if coil == first else total
+                    _steps.multiply(total, image, self.maps[coil], conjugate=True, plus=plus)
+
+        parallel_map(group, range(len(self.sums)), self.nbytes)
+        _steps.add_up(out, self.sums)
+
+
+def largest_eigenvalue(plan: Plan, image: Array, samples: Array, weight: Array | None, tol: float) -> float:
+    """Of B^H diag(weight) B, by Lanczos' method, from below. `image` and `samples` give shapes and dtypes."""
+    current, previous, product = gaussian(image.shape, image.dtype), zeros_like(image), zeros_like(image)
+    samples = zeros_like(samples)
+    _steps.combine(current, (1 / _steps.norm(current),), current)
+    diagonal: list[float] = []
+    beside: list[float] = []
+    estimates: list[float] = []
+    for _ in range(200):
+        plan.forward(current, samples)
+        if weight is not None:
+            _steps.weigh(samples, samples, weight)
+        plan.adjoint(samples, product)
+        diagonal.append(_steps.dot(current, product))
+        if not 0 < diagonal[0] < math.inf:
+            return diagonal[0]
+        estimates.append(float(np.linalg.eigvalsh(np.diag(diagonal) + np.diag(beside, -1))[-1]))
+        factors = (1 / estimates[-1], -diagonal[-1] / estimates[-1], -(beside or [0])[-1] / estimates[-1])
+        left = math.sqrt(_steps.combine(previous, factors, product, current, previous))
+        if left < 1e-6 or (len(estimates) > 7 and estimates[-1] - estimates[-4] < tol * estimates[-1]):
+            break
+        beside.append(left * estimates[-1])
+        _steps.combine(previous, (1 / left,), previous)
+        current, previous = previous, current
+    return estimates[-1]

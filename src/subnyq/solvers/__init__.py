@@ -1,0 +1,1 @@
+"""Iterations and bookkeeping that the methods share."""
