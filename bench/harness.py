@@ -1,0 +1,86 @@
+"""Timing and reporting. Rivals take turns within one run, and each keeps its best time."""
+
+import os
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from skimage import data
+
+
+@dataclass
+class Row:
+    """One line of the results table. `goal` is a lower limit on `value`, or an upper one if `at_most`."""
+
+    work: str
+    against: str
+    precision: str
+    value: float
+    goal: float | None = None
+    at_most: bool = False
+    detail: str = ""
+    unit: str = "x"
+
+    @property
+    def met(self):
+        return self.goal is None or (self.value <= self.goal if self.at_most else self.value >= self.goal)
+
+    def cells(self):
+        goal = "" if self.goal is None else f"{'≤' if self.at_most else '≥'} {self.goal:g}{self.unit}"
+        value = f"{self.value:.0f}" if self.value >= 100 else f"{self.value:.3g}"
+        missed = "" if self.met else " (missed)"
+        return self.work, self.against, self.precision, f"**{value}{self.unit}**", goal + missed, self.detail
+
+
+def race(*calls, seconds=1.5, rounds=3):
+    """The best time of each call, over at least `rounds` turns and `seconds`. A turn is at least 50 ms of
+    repeats, so that a fast call is not always timed just after its rival has emptied the cache."""
+    best = [np.inf] * len(calls)
+    started = time.perf_counter()
+    while rounds > 0 or time.perf_counter() - started < seconds:
+        rounds -= 1
+        for k, call in enumerate(calls):
+            turn = now = time.perf_counter()
+            while now - turn < 0.05:
+                before = time.perf_counter()
+                call()
+                now = time.perf_counter()
+                best[k] = min(best[k], now - before)
+    return best
+
+
+def duration(seconds):
+    return f"{seconds:.3g} s" if seconds >= 1 else f"{1e3 * seconds:.3g} ms"
+
+
+def speedup(work, against, dtype, ours, theirs, goal=None, note="", **options):
+    mine, peer = race(ours, theirs, **options)
+    detail = f"{duration(mine)} against {duration(peer)}" + (f"; {note}" if note else "")
+    return Row(work, against, np.dtype(dtype).name, peer / mine, goal, detail=detail)
+
+
+def error(x, truth):
+    return float(np.linalg.norm(np.asarray(x) - truth) / np.linalg.norm(truth))
+
+
+def snr(x, truth):
+    return -20 * np.log10(error(x, truth))
+
+
+def check_agreement(ours, theirs, tolerance):
+    if not error(ours, theirs) <= tolerance:
+        raise SystemExit(f"outputs differ by {error(ours, theirs):.1e}, above {tolerance:.1e}")
+
+
+def camera(size=256):
+    """scikit-image's camera from 0 to 1, averaged down or mirrored out to the size."""
+    if size > 512:
+        return np.pad(data.camera() / 255, (0, size - 512), "symmetric")
+    return data.camera().reshape(size, 512 // size, size, 512 // size).mean(axis=(1, 3)) / 255
+
+
+def data_file(name):
+    if not os.environ.get("SUBNYQ_DATA"):
+        raise SystemExit(f"set SUBNYQ_DATA to the folder that holds {name}; see docs/contributing.md")
+    return Path(os.environ["SUBNYQ_DATA"]) / name
