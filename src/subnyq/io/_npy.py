@@ -1,0 +1,70 @@
+"""NumPy's .npy and .npz."""
+
+import math
+import re
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import IO
+
+import numpy as np
+from numpy.lib import format as npy
+
+from subnyq.io._entry import NUMERIC_KINDS, Entries, Entry, Refusal, Source, Target, check_held
+
+NAME = re.compile(r"\w[\w .-]*")
+
+
+@contextmanager
+def scan(source: Source) -> Iterator[Entries]:
+    path = source.path
+    if path.suffix.lower() == ".npy":
+        entry = _describe(lambda: path.open("rb"), path.stat().st_size)
+        if isinstance(entry, Entry):
+            entry = replace(entry, frames=lambda: np.load(path, mmap_mode="r", allow_pickle=False))
+        yield {"": entry}
+        return
+    with zipfile.ZipFile(path) as archive:
+        entries: Entries = {}
+        for member in archive.infolist():
+            if member.filename.endswith(".npy"):
+                check_held(member.compress_size, path.stat().st_size)
+                stored = member.compress_type == zipfile.ZIP_STORED
+                size = member.compress_size if stored else member.file_size
+                entries[member.filename[:-4]] = _describe(partial(archive.open, member), size)
+        yield entries
+
+
+def _describe(opener: Callable[[], IO[bytes]], size: int) -> Entry | str:
+    with opener() as stream:
+        major, _ = npy.read_magic(stream)
+        shape, _, dtype = (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(stream)
+        held = size - stream.tell()
+    if dtype.hasobject:
+        return "holds pickled Python objects, which are never loaded"
+    if dtype.kind not in NUMERIC_KINDS:
+        return f"holds {dtype}, not numbers"
+    if any(length < 0 for length in shape):
+        raise Refusal(f"the header gives the impossible shape {shape}")
+    check_held(math.prod(shape) * dtype.itemsize, held)
+
+    def load() -> np.ndarray:
+        with opener() as stream:
+            return npy.read_array(stream, allow_pickle=False)
+
+    return Entry(shape, dtype, load)
+
+
+def save(target: Target, array: np.ndarray) -> None:
+    if target.suffix == ".npy":
+        with target.path.open("wb") as file:
+            np.save(file, array, allow_pickle=False)
+        return
+    # Not np.savez, which would take a variable called "file" or "allow_pickle" for its own argument.
+    with (
+        zipfile.ZipFile(target.path, "w") as archive,
+        archive.open(f"{target.name}.npy", "w", force_zip64=True) as member,
+    ):
+        npy.write_array(member, array, allow_pickle=False)
