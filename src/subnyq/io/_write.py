@@ -1,0 +1,145 @@
+"""Writing: check the destination and the data, then fill a temporary file and rename it."""
+
+import errno
+import math
+import numbers
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from subnyq.io._atomic import replacing
+from subnyq.io._entry import NUMERIC_KINDS, Refusal, Target
+from subnyq.io._formats import StrPath, format_of, locate_input, members, split_name
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+Inputs = StrPath | Iterable[StrPath]
+
+
+def write(path: StrPath, array: "ArrayLike", *, inputs: Inputs = (), fps: float = 30) -> None:
+    """Write an array atomically, in the format that the file's suffix names.
+
+    Array formats keep every value exactly, or refuse. Pictures and video take uint8 and uint16 as they
+    are. Anything else is scaled to 8 bits, complex values by magnitude: black is zero, or the minimum if
+    that is negative, and white is the maximum.
+
+    Parameters
+    ----------
+    path
+        The file, which is replaced as a whole. In .npz, .mat and HDF5, `file.mat:name` names the variable;
+        the default is `data`.
+    array
+        The numbers to write.
+    inputs
+        Files that must not be replaced, under whatever name or link `path` reaches them.
+    fps
+        Frames per second, for video and GIF.
+    """
+    with _writing(path, inputs, fps) as (module, targets):
+        module.save(*targets, _numeric(array, "array"))
+
+
+def write_frames(
+    path: StrPath, frames: Iterable["ArrayLike"], *, inputs: Inputs = (), fps: float = 30
+) -> None:
+    """Write frames of one shape and dtype as `write` would write their stack.
+
+    Video and TIFF are written a frame at a time; other formats are stacked in memory. If `frames` raises,
+    the exception passes through and no file is made or changed.
+    """
+    with _writing(path, inputs, fps) as (module, targets):
+        if hasattr(module, "save_frames"):
+            module.save_frames(*targets, _uniform(frames))
+        else:
+            module.save(*targets, np.stack(list(_uniform(frames))))
+
+
+def check_output(path: StrPath, *, inputs: Inputs = ()) -> None:
+    """Raise what `write` would raise about the destination, so that a caller can fail before it computes.
+
+    Raises
+    ------
+    ValueError
+        The suffix or the variable name is not usable, or the file is a folder or one of `inputs`.
+    FileNotFoundError, PermissionError
+        The folder is missing, or it or the file is read-only.
+    ImportError
+        The format's library is not installed.
+    """
+    _destination(path, inputs)
+
+
+def _destination(path: StrPath, inputs: Inputs) -> tuple[Path, str, Any]:
+    file, name = split_name(path)
+    format_ = format_of(file, writing=True)
+    module = format_.load(f"Writing {file}")
+    if name and not format_.named:
+        raise ValueError(f"{file}: a {file.suffix} file has no variable names; leave out ':{name}'")
+    if name and not module.NAME.fullmatch(name):
+        raise ValueError(f"{file}: {name!r} is not a valid variable name in a {file.suffix} file")
+    if isinstance(inputs, str | os.PathLike):
+        inputs = [inputs]
+    protected = [member for item in inputs for member in members(locate_input(item)[0])]
+    for member in members(file):
+        for other in protected:
+            if _same_file(member, other):
+                raise ValueError(f"{file}: would replace the input {other}; choose another output")
+        final = Path(os.path.realpath(member))
+        if not final.parent.is_dir():
+            raise FileNotFoundError(errno.ENOENT, f"No such folder for {file.name}", str(final.parent))
+        if final.exists() and not final.is_file():
+            raise ValueError(f"{member}: exists and is not a regular file")
+        # A rename would succeed over a read-only file, which its owner meant to keep.
+        for needed in (final.parent, final):
+            if needed.exists() and not os.access(needed, os.W_OK):
+                raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(needed))
+    return file, name or "data", module
+
+
+def _same_file(a: Path, b: Path) -> bool:
+    try:
+        return a.samefile(b)
+    except OSError:
+        return os.path.realpath(a) == os.path.realpath(b)
+
+
+@contextmanager
+def _writing(path: StrPath, inputs: Inputs, fps: float) -> Iterator[tuple[Any, list[Target]]]:
+    if isinstance(fps, bool) or not isinstance(fps, numbers.Real):
+        raise TypeError(f"fps must be a number, got {type(fps).__name__}")
+    if not (math.isfinite(fps) and fps > 0):
+        raise ValueError(f"fps must be positive and finite, got {fps}")
+    file, name, module = _destination(path, inputs)
+    try:
+        with replacing(members(file)) as temporaries:
+            yield module, [Target(part, file.suffix.lower(), name, float(fps)) for part in temporaries]
+    except Refusal as error:
+        raise ValueError(f"{file}: {error}") from None
+
+
+def _numeric(value: "ArrayLike", what: str) -> np.ndarray:
+    array = np.asarray(value)
+    if array.dtype.kind not in NUMERIC_KINDS:
+        raise TypeError(f"{what} must hold numbers, got dtype {array.dtype}")
+    if array.size == 0:
+        raise Refusal(f"{what} is empty, with shape {array.shape}")
+    return array.astype(array.dtype.newbyteorder("="), copy=False)
+
+
+def _uniform(frames: Iterable["ArrayLike"]) -> Iterator[np.ndarray]:
+    first = None
+    for index, item in enumerate(frames):
+        # A copy, because a producer may refill one buffer for every frame.
+        frame = _numeric(item, f"frame {index}").copy()
+        kind = f"{frame.dtype} {frame.shape}"
+        first = first or kind
+        if kind != first:
+            raise Refusal(f"frame {index} is {kind} but frame 0 is {first}")
+        yield frame
+    if first is None:
+        raise Refusal("there are no frames to write")
