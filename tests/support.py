@@ -83,3 +83,35 @@ def cvx_solve(objective, constraints=()):
     problem.solve(solver="CLARABEL")
     assert problem.status == "optimal"
     return problem.value
+
+
+def cvx_problem(op, y, radius, bounds):
+    """A flat CVXPY image, and its constraints."""
+    import cvxpy as cp
+
+    x = cp.Variable(np.prod(op.input_shape), complex=bounds is None and np.iscomplexobj(y))
+    matrix = dense(op.forward, op.input_shape)
+    constraints = [cp.norm(matrix @ x - y.ravel()) <= radius if radius else matrix @ x == y.ravel()]
+    lower, upper = bounds or (None, None)
+    constraints += [] if lower is None else [x >= np.ravel(lower)]
+    constraints += [] if upper is None else [x <= np.ravel(upper)]
+    return x, constraints
+
+
+def analysis_matrix(shape, wavelets, levels):
+    bases = [dense(lambda x, w=w: reference_dwt(x, w, levels), shape) for w in wavelets]
+    return np.vstack(bases) / np.sqrt(len(bases))
+
+
+def spokes(n, count):
+    """A radial trajectory for an n x n image."""
+    angles, radii = np.arange(count) * np.pi / count, np.arange(-n, n) / (2 * n)
+    return np.stack([np.outer(np.sin(angles), radii), np.outer(np.cos(angles), radii)], axis=-1)
+
+
+def brain_case(data_dir):
+    """The masked k-space, the mask, the maps, and the image from all the samples."""
+    k = np.fromfile(data_dir / "brain_full.cfl", np.complex64).reshape(8, 180, 230).transpose(0, 2, 1)
+    setup = np.load(data_dir / "brain_setup.npz")
+    coils = np.fft.fftshift(np.fft.ifft2(np.fft.ifftshift(k, (1, 2)), norm="ortho"), (1, 2))
+    return k * setup["mask"], setup["mask"], setup["maps"], np.sum(setup["maps"].conj() * coils, axis=0)

@@ -1,8 +1,12 @@
 """Images and video from fewer samples than Nyquist asks for."""
 
-from . import kernels
+from . import io, kernels, simulate
 from ._threads import get_num_threads, set_num_threads
 from ._warnings import ConvergenceWarning, ReconstructionWarning
+from .methods.hybrid import hybrid, reconstruct
+from .methods.sara import sara
+from .methods.tvp import tvp
+from .methods.video import iter_restore_video, restore_video
 from .operators import (
     Blur,
     Fourier,
@@ -16,22 +20,38 @@ from .operators import (
     WaveletDictionary,
     as_operator,
 )
+from .solvers._monitor import Iterate, Result
+from .solvers._priors import TV, Custom, Lp, Sparse
 
 __all__ = [
+    "TV",
     "Blur",
     "ConvergenceWarning",
+    "Custom",
     "Fourier",
+    "Iterate",
+    "Lp",
     "Mask",
     "NonUniformFourier",
     "Operator",
     "Radon",
     "ReconstructionWarning",
+    "Result",
     "RudinShapiro",
     "Sense",
+    "Sparse",
     "SpreadSpectrum",
     "WaveletDictionary",
     "as_operator",
     "get_num_threads",
+    "hybrid",
+    "io",
+    "iter_restore_video",
     "kernels",
+    "reconstruct",
+    "restore_video",
+    "sara",
     "set_num_threads",
+    "simulate",
+    "tvp",
 ]

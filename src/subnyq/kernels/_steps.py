@@ -4,8 +4,9 @@ The C sources under csrc/steps give each formula. Outputs come first, and elemen
 """
 
 import math
+from collections.abc import Sequence
 
-from .._arrays import Array
+from .._arrays import Array, zeros_like
 from .._bounds import Bounds
 from ._native import Step
 
@@ -26,20 +27,27 @@ project, back_project = Step("project"), Step("back_project")
 _MOST_TERMS = 8
 
 
-def combine(out: Array | None, factors: tuple[float, ...], *arrays: Array) -> float:
-    """out = sum of factor * array. Returns its squared norm; `out=None` asks for that alone."""
-    return _combine((out, *arrays), factors)[0]
-
-
-def add_up(out: Array, arrays: list[Array]) -> float:
-    """out = the sum of the arrays, in order. Returns the squared distance from what `out` held.
-
-    Beyond eight arrays, the first is overwritten with a partial sum.
-    """
+def _combine_any(out: Array | None, factors: Sequence[float], arrays: Sequence[Array]) -> tuple[float, ...]:
     while len(arrays) > _MOST_TERMS:
-        _combine((arrays[0], *arrays[:_MOST_TERMS]), (1.0,) * _MOST_TERMS)
-        arrays = [arrays[0], *arrays[_MOST_TERMS:]]
-    return _combine((out, *arrays), (1.0,) * len(arrays))[1]
+        partial = zeros_like(arrays[0])
+        _combine((partial, *arrays[:_MOST_TERMS]), tuple(factors[:_MOST_TERMS]))
+        arrays, factors = [partial, *arrays[_MOST_TERMS:]], [1.0, *factors[_MOST_TERMS:]]
+    return _combine((out, *arrays), tuple(factors))
+
+
+def combine(out: Array | None, factors: Sequence[float], *arrays: Array) -> float:
+    """out = sum of factor * array, added in order. Returns its squared norm; `out=None` asks for that alone."""
+    return _combine_any(out, factors, arrays)[0]
+
+
+def replace(out: Array, factors: Sequence[float], *arrays: Array) -> float:
+    """As `combine`, but returns the squared distance from what `out` held."""
+    return _combine_any(out, factors, arrays)[1]
+
+
+def add_up(out: Array, arrays: Sequence[Array], factor: float = 1.0) -> float:
+    """`replace` with one factor for all."""
+    return _combine_any(out, (factor,) * len(arrays), arrays)[1]
 
 
 def norm(x: Array) -> float:

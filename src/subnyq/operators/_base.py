@@ -1,6 +1,8 @@
 """What every linear operator shares."""
 
+import contextlib
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -96,11 +98,17 @@ class Operator:
         dtype = self._dtype(source.dtype)
         self._check(source, name)
         source, out = source.astype(dtype, copy=False), empty(batch + out_shape, dtype)
-        plan = self._cache.pop(dtype, None) or self._plan(dtype)  # popped, so that no other thread has it
-        for index in np.ndindex(batch):
-            getattr(plan, direction)(source[index], out[index])
-        self._cache[dtype] = plan
+        with self._borrow(dtype) as plan:
+            for index in np.ndindex(batch):
+                getattr(plan, direction)(source[index], out[index])
         return out
+
+    @contextlib.contextmanager
+    def _borrow(self, dtype: DType) -> Iterator[Plan]:
+        """The cached plan, taken out of the cache meanwhile so that no other thread has it."""
+        plan = self._cache.pop(dtype, None) or self._plan(dtype)
+        yield plan
+        self._cache[dtype] = plan
 
     def _check(self, source: Array, name: str) -> None:
         if math.isnan(_steps.peak(source)):

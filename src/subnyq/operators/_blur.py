@@ -57,10 +57,9 @@ class _Valid:
 class _Reflection:
     """Extends a frame to the scene around it by mirroring; the adjoint folds the margins back."""
 
-    def __init__(self, frame: Shape, scene: Shape, visible: tuple[slice, ...]) -> None:
-        widths = [(cut.start, n - cut.stop) for cut, n in zip(visible, scene, strict=True)]
+    def __init__(self, frame: Shape, widths: list[tuple[int, int]], visible: tuple[slice, ...]) -> None:
         self.source = np.pad(np.arange(np.prod(frame), dtype=np.int64).reshape(frame), widths, "symmetric")
-        outside = np.ones(scene, bool)
+        outside = np.ones(self.source.shape, bool)
         outside[visible] = False
         self.visible, self.margin = visible, np.flatnonzero(outside)
         self.mirrored = self.source.ravel()[self.margin]
@@ -99,6 +98,7 @@ class Blur(Operator):
         sizes = list(zip(shape[-ndim:], self.kernel.shape, strict=True))
         self._scene = tuple(n + k - 1 for n, k in sizes)
         self._visible = tuple(slice((k - 1) // 2, (k - 1) // 2 + n) for n, k in sizes)
+        self._margins = [((k - 1) // 2, k // 2) for _, k in sizes]
         super().__init__(shape[:-ndim] + self._scene if boundary == "open" else shape, shape, ndim)
 
     def crop(self, x: ArrayLike) -> Array:
@@ -127,7 +127,7 @@ class Blur(Operator):
         valid = _Valid(self._transfer(), self._scene, self._visible, dtype)
         if self.boundary == "open":
             return valid
-        reflection = _Reflection(self.output_shape[-self.ndim :], self._scene, self._visible)
+        reflection = _Reflection(self.output_shape[-self.ndim :], self._margins, self._visible)
         return Chain(valid, reflection, zeros(self._scene, dtype))
 
     def _plan(self, dtype: DType) -> Plan:

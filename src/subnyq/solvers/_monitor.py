@@ -69,6 +69,7 @@ class Monitor:
         self.name, self.callback, self.progress = name, callback, as_flag(progress, "progress")
         self.changes: list[float] = []
         self.residuals: list[float] = []
+        self.iterations = 0
         self.interrupted = False
         self.bar: Any = None
 
@@ -86,10 +87,6 @@ class Monitor:
                 self.show(1.0)
             self.bar.close()
 
-    @property
-    def iterations(self) -> int:
-        return len(self.changes)
-
     def show(self, done: float, note: str | None = None) -> None:
         """Move the bar to the fraction of the work that is done."""
         if self.bar is not None:
@@ -99,6 +96,7 @@ class Monitor:
 
     def record(self, change: float, residual: float, image: Callable[[], Array], done: float) -> bool:
         """Note an iteration; True if the callback asks to stop."""
+        self.iterations += 1
         self.changes.append(change)
         self.residuals.append(residual)
         self.show(done)
@@ -106,6 +104,11 @@ class Monitor:
             answer = self.callback(Iterate(self.iterations, image(), change, residual))
             self.interrupted = answer is True or answer is np.True_
         return self.interrupted
+
+    def forget(self) -> None:
+        """Drop the history so far, for a run that need not end."""
+        self.changes.clear()
+        self.residuals.clear()
 
     def history(self) -> dict[str, Array]:
         return {"change": frozen(np.array(self.changes)), "residual": frozen(np.array(self.residuals))}

@@ -1,0 +1,181 @@
+"""The noise level, from how well a reconstruction predicts samples that it was not shown."""
+
+import copy
+import dataclasses
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._arrays import Array, zeros_like
+from ..operators import WaveletDictionary
+from ..operators._base import Operator
+from ..operators._plans import Chain, Diagonal
+from ._problem import Problem
+from ._reweighting import MULTISCALE_BASES, MultiscalePrior, default_levels
+
+_FEWEST_ROWS = 40
+
+
+def paired_noise(problem: Problem) -> float | None:
+    """A real image has the same sample at k and -k, so where both were measured their difference is noise.
+
+    None if there are too few such pairs, or if they agree exactly, as when one half was copied from the other.
+    """
+    rows = problem.rows
+    pairs = problem.y.size - rows.data.size
+    if (
+        problem.y.dtype.kind != "c"
+        or pairs < 150
+        or rows.floor < (100 * np.finfo(problem.real).eps * problem.data_norm) ** 2
+    ):
+        return None
+    return math.sqrt(rows.floor / pairs)
+
+
+class HoldOut:
+    """`training` is the problem without a fixed random tenth of its rows, at most 4000 of them.
+
+    The largest samples always stay in: losing the centre of k-space would change the problem too much.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        rows = problem.rows
+        if rows.data.size < _FEWEST_ROWS:
+            raise ValueError(f"sigma must be given: {problem.y.size} samples are too few to estimate it from")
+        size = np.abs(rows.data.ravel())
+        eligible = np.flatnonzero(size <= np.quantile(size, 0.9))
+        self.held = np.random.default_rng(0).choice(eligible, min(size.size // 10, 4000), replace=False)
+        keep = np.ones(rows.data.shape, problem.real)
+        keep.flat[self.held] = 0
+        self.rows, self.kept = rows, np.flatnonzero(keep)
+        self.training = training = copy.copy(problem)
+        share = self.kept.size / size.size
+        plan = Chain(Diagonal(keep), rows.plan, zeros_like(rows.data))
+        training.rows = dataclasses.replace(rows, plan=plan, data=rows.data * keep, floor=rows.floor * share)
+        training.count, training.gain, training.start = problem.count * share, problem.gain * share, None
+        training.back_projection = problem.image()
+        rows.plan.adjoint(training.rows.data / rows.gram, training.back_projection)
+        training.keep = keep
+
+    def squared_errors(self, x: Array) -> tuple[Array, Array]:
+        """On the held-out rows, and on the rest."""
+        samples = zeros_like(self.rows.data)
+        self.rows.plan.forward(x, samples)
+        errors = np.abs(samples - self.rows.data).ravel().astype(float) ** 2
+        return errors[self.held], errors[self.kept]
+
+    def level(self, errors: Array) -> float:
+        """The sigma that would give these squared errors: their mean, but for outliers."""
+        median = math.log(2) if self.rows.data.dtype.kind == "c" else 0.4549  # of |n|^2 at sigma = 1
+        return math.sqrt(np.minimum(errors, 6 * np.median(errors) / median).mean() * self.row_share)
+
+    @property
+    def row_share(self) -> float:
+        """Noise in a sample over noise in a row; real data on a half spectrum have two samples a row."""
+        return 0.5 if self.rows.data.dtype.kind == "c" and self.training.y.dtype.kind == "f" else 1.0
+
+
+class Trials:
+    """Hold-out errors by sigma. They are compared on a soft logarithmic scale, as a few rows that are hard
+    to predict would otherwise decide alone."""
+
+    def __init__(self) -> None:
+        self.errors: dict[float, Array] = {}
+        self.estimates: dict[float, float] = {}
+
+    def add(self, split: HoldOut, sigma: float, x: Array) -> float:
+        """Record the image made with this sigma; returns the level of its hold-out errors."""
+        self.errors[sigma], fitted = split.squared_errors(x)
+        level = split.level(self.errors[sigma])
+        self.estimates[sigma] = math.sqrt(level * split.level(fitted))
+        return level
+
+    def estimate(self, sigma: float) -> float:
+        """For an ideal estimator, the errors on fitted and on held-out rows have the noise level as their
+        geometric mean. This is that mean, for the image that `sigma` would give."""
+        ladder = sorted(self.estimates)
+        return float(np.interp(sigma, ladder, [self.estimates[s] for s in ladder]))
+
+    def losses(self) -> dict[float, Array]:
+        knee = 2 * min(float(np.median(errors)) for errors in self.errors.values()) + 1e-300
+        return {sigma: np.log(errors + knee) for sigma, errors in sorted(self.errors.items())}
+
+    def best(self) -> float:
+        losses = self.losses()
+        return min(losses, key=lambda sigma: losses[sigma].mean())
+
+    def clearly_better(self, one: float, other: float) -> bool:
+        losses = self.losses()
+        gain = losses[other] - losses[one]
+        return bool(gain.mean() > max(1.5 * gain.std() / math.sqrt(gain.size), 0.003))
+
+    def refined(self) -> float:
+        """The least of a parabola through the best trial and its neighbours."""
+        losses = self.losses()
+        sigmas, k = list(losses), list(losses).index(self.best())
+        if not 0 < k < len(sigmas) - 1:
+            return sigmas[k]
+        a, b, c = sigmas[k - 1 : k + 2]
+        left, right = (float(losses[s].mean() - losses[b].mean()) for s in (a, c))
+        curve = left * (c - b) + right * (b - a)
+        return b + 0.5 * (left * (c - b) ** 2 - right * (b - a) ** 2) / curve if curve > 0 else b
+
+
+def wavelet_noise(problem: Problem, dictionary: Operator | None = None) -> float:
+    """Follow one warm-started multiscale reconstruction down a ladder of noise levels, to the best."""
+    split, trials = HoldOut(problem), Trials()
+    if dictionary is None:
+        dictionary = WaveletDictionary(
+            problem.shape, MULTISCALE_BASES, default_levels(problem.shape, problem.ndim), ndim=problem.ndim
+        )
+    sigma = split.level(np.abs(problem.rows.data.ravel()[split.held]) ** 2)
+    prior = MultiscalePrior(split.training, dictionary, sigma / 4)
+    for least in (8, 3, 3, 3):
+        list(prior.iterate(lambda: 2e-2, least, 20))
+        held, _ = split.squared_errors(prior.image)
+        prior.sigma = sigma = split.level(held)
+        prior.reweight()
+    while sigma > 1e-5 * problem.data_norm / math.sqrt(problem.count):
+        prior.sigma = sigma
+        for _ in range(2):
+            prior.reweight()
+            list(prior.iterate(lambda: 0.0, 4, 4))
+        level = trials.add(split, sigma, prior.image)
+        if trials.clearly_better(trials.best(), sigma) or sigma < 0.1 * level:
+            break
+        sigma = min(sigma / 1.5, level)
+    ladder = sorted(trials.errors)
+    if not ladder or (trials.best() in ladder[:2] and not trials.clearly_better(trials.best(), ladder[0])):
+        return 0.0
+    best = trials.refined()
+    return math.sqrt(best * trials.estimate(best))
+
+
+def tuned_noise(problem: Problem, solve: Callable[[Problem, float], Array]) -> float:
+    """The sigma under whose constraint `solve` predicts best."""
+    split, trials = HoldOut(problem), Trials()
+
+    def attempt(sigma: float) -> float:
+        return trials.add(split, sigma, solve(split.training, sigma))
+
+    # Rows that overlap cannot all be fitted, so sigma = 0 is no place to start, and the good range is narrow.
+    sigma, ratio = 0.0 if problem.rows.exact else wavelet_noise(problem), 0.92
+    if not sigma:
+        sigma, ratio = 0.7 * attempt(0.0), 0.7
+        if sigma < 1e-4 * problem.data_norm / math.sqrt(problem.count):
+            return 0.0
+    attempt(sigma)
+    for _ in range(6):
+        tried, best = sorted(s for s in trials.errors if s), trials.best()
+        if best == tried[-1]:
+            attempt(best / ratio if len(tried) > 1 else best * ratio)
+        elif best == tried[0] and len(tried) > 3 and 0.0 not in trials.errors:
+            attempt(0.0)
+        elif best <= tried[0] and (best or len(tried) < 3):
+            attempt(tried[0] * ratio)
+        else:
+            break
+        ratio **= 1.3
+    best = trials.refined()
+    return min(best, trials.estimate(best))
