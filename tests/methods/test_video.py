@@ -98,12 +98,12 @@ def test_a_cropped_picture_has_no_bad_border():
     y = (scipy.ndimage.convolve(255 * camera(256), KERNEL) + noise((256, 256)))[None, 60:156, 70:198]
     border = np.pad(np.zeros((88, 120), bool), 4, constant_values=True)
 
-    def border_over_inside(boundary):
-        x = sn.restore_video(y, sn.Blur(KERNEL, y.shape, boundary), sigma=1, bounds=(0, 255)).x
-        return np.std((x - truth)[0, border]) / np.std((x - truth)[0, ~border])
-
-    assert border_over_inside("open") < 1.3
-    assert border_over_inside("periodic") > 3
+    unknown, periodic = (
+        (sn.restore_video(y, sn.Blur(KERNEL, y.shape, boundary), sigma=1, bounds=(0, 255)).x - truth)[0]
+        for boundary in ("open", "periodic")
+    )
+    assert np.std(unknown[border]) < 1.3 * np.std(unknown[~border])
+    assert np.std(periodic[border]) > 3 * np.std(unknown[border])
 
 
 @pytest.mark.parametrize("boundary", ["periodic", "open"])

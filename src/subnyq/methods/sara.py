@@ -125,7 +125,8 @@ def _algorithm_1(
         state.reweight()
         done += 1
         change = solve(state.LOOSER, 3, 15, (done + 1) / (rounds + 1))
-        if _steps.distance(state.image, previous) < state.SETTLED * tolerance() * state.solver.spread:
+        moved = _steps.distance(state.image, previous) / state.solver.spread
+        if moved < state.SETTLED * tolerance() and state.DECAY * state.gamma <= state.floor:
             break
     else:
         change = change if done == rounds else math.inf

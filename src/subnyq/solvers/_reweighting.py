@@ -23,7 +23,6 @@ class PaperPrior:
 
     LEVEL_FACTOR = 1.0
     NEIGHBOURS = 0.0  # their share in |a|^2
-    FIRST_GAMMA = 1.0  # times the coefficients' standard deviation
     DECAY = 0.1
     # In units of the tolerance: where the first round ends, where later ones do, and the move of a whole
     # round below which the weights have settled.
@@ -66,10 +65,14 @@ class PaperPrior:
     def _prepare(self) -> None:
         """The constraint stays as it is."""
 
+    def _first_gamma(self, deviation: float, typical: float) -> float:
+        return deviation
+
     def reweight(self) -> None:
         if self.typical is None:
             typical, deviation = self.sparsity.statistics(self.image)
-            self.typical, self.gamma = max(typical, Solver.LEAST), self.FIRST_GAMMA * deviation / self.DECAY
+            self.typical = max(typical, Solver.LEAST)
+            self.gamma = self._first_gamma(deviation, self.typical) / self.DECAY
         self.gamma = max(self.DECAY * self.gamma, self.floor)
         self.sparsity.reweight(self.image, self.gamma, self.NEIGHBOURS)
 
@@ -85,7 +88,6 @@ class MultiscalePrior(PaperPrior):
 
     LEVEL_FACTOR = 0.6
     NEIGHBOURS = 0.8
-    FIRST_GAMMA = 0.3
     DECAY = 0.4
     FIRST_LOOSER, LOOSER, SETTLED = 8.0, 3.0, 3.0
     STRENGTH = 1.7
@@ -97,6 +99,9 @@ class MultiscalePrior(PaperPrior):
     @property
     def floor(self) -> float:
         return max(0.75 * self.coefficient_noise, 0.45 * (self.typical or self.solver.typical))
+
+    def _first_gamma(self, deviation: float, typical: float) -> float:
+        return min(0.3 * deviation, 10 * typical)  # an offset inflates the deviation
 
     def _prepare(self) -> None:
         self.ball.penalty = self.STRENGTH * self.problem.gain * self.coefficient_noise**2 / self.floor

@@ -44,7 +44,7 @@ def run(
     with monitor:
         if sigma is None:
             monitor.show(0.0, "estimating the noise")
-            level = paired_noise(problem) or (estimate(problem) if problem.data_norm else 0.0)
+            level = (paired_noise(problem) or estimate(problem)) if problem.data_norm else 0.0
         else:
             level = sigma / problem.scale
         level = min(

@@ -1,5 +1,5 @@
 """The paper's solver, LCGP: projected gradient with Barzilai-Borwein steps on z = (u, v) >= 0, where frame j is
-W sum_{i <= j} (u_i - v_i). The projection is three warm-started sweeps of the dual kernel."""
+W sum_{i <= j} (u_i - v_i). The projection is a few warm-started sweeps of the dual kernel."""
 
 import math
 
@@ -11,7 +11,7 @@ from ...kernels import _steps
 from ...operators import WaveletDictionary
 from ._window import Frame, Model, Window
 
-SWEEPS = 3
+SWEEPS, MOST_SWEEPS = 3, 100
 
 
 class GradientProjection(Window):
@@ -33,7 +33,7 @@ class GradientProjection(Window):
         self.residuals = [fit - frame.y for fit, frame in zip(self.predictions(), self.frames, strict=True)]
         self.changes = [zeros_like(residual) for residual in self.residuals]
         self.dual.fill(0)
-        self.alpha = self.shortest
+        self.alpha, self.sweeps = self.shortest, SWEEPS
 
     def step(self) -> float:
         z, direction, move, box = self.z, self.trial, self.move, self.model.bounds or UNBOUNDED
@@ -52,7 +52,7 @@ class GradientProjection(Window):
         )
         arrays = (*direction, *direction, self.dual, *limits)
         _steps.project_bounds(
-            arrays, (*box.constants, SWEEPS), self.basis.ndim, self.basis.levels, self.basis.order
+            arrays, (*box.constants, self.sweeps), self.basis.ndim, self.basis.levels, self.basis.order
         )
         length = _steps.combine(direction, (1, -1), direction, z)
 
@@ -63,7 +63,9 @@ class GradientProjection(Window):
                 _steps.combine(move[j], (1, 1), move[j], move[j - 1])
             plan.forward(move[j], self.changes[j])
         curvature, slope = sum(_steps.dot(c, c) for c in self.changes), _steps.dot(self.gradient, direction)
-        # An inexact projection may not give a descent direction; a zero step would then stall for good.
+        # An inexact projection may not give a descent direction; a zero step would then stall for good,
+        # and without more sweeps the iteration can cycle.
+        self.sweeps = min(self.sweeps + (slope >= 0), MOST_SWEEPS)
         size = min(1.0, -slope / curvature) if slope < 0 < curvature else 1.0
         for total, part in ((z, direction), (self.f, move), *zip(self.residuals, self.changes, strict=True)):
             _steps.combine(total, (1, size), total, part)

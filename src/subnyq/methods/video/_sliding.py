@@ -25,7 +25,7 @@ from ._admm import Admm
 from ._gradient_projection import GradientProjection
 from ._primal_dual import PrimalDual
 from ._stream import first_guess
-from ._weights import RATIO, RUNG, tune
+from ._weights import RUNG, tune
 from ._window import Frame, Model, Window
 
 SOLVERS: dict[str, type[Window]] = {"admm": Admm, "primal-dual": PrimalDual, "gp": GradientProjection}
@@ -58,7 +58,7 @@ class Sliding:
         self.options, self.monitor, self.total = options, monitor, total
         self.fastest = Admm if options.one_blur else PrimalDual
         self.converged, self.warned = True, False
-        self.done, self.next_tuning = 0, 0
+        self.done = self.next_tuning = self.interval = 0
         self.square_residual = 0.0
         self.misfit = self.tuned_misfit = math.nan  # per sample, of the last frame and of the one tuned on
         self.taus, self.noise = (0.0, 0.0), math.nan
@@ -157,9 +157,11 @@ class Sliding:
         sigma = None if self.options.sigma is None else self.options.sigma / self.scale
         above = RUNG * self.taus[0] if self.done and not changed else None
         starts = [first_guess(frame, window.model.dtype) for frame in window.frames]
-        tau, self.noise = tune(self.fastest, window.model, window.frames, starts, sigma, above)
-        self._set_weights(tau, RATIO * tau)
-        self.tuned_misfit, self.next_tuning = math.nan, self.done + min(16 + 3 * self.done, 256)
+        taus, self.noise = tune(self.fastest, window.model, window.frames, starts, sigma, above)
+        self._set_weights(*taus)
+        # A window that straddles a change is a poor guide, so look again once it has passed.
+        self.interval = len(window.frames) if changed else min(16 + 3 * self.interval, 256)
+        self.tuned_misfit, self.next_tuning = math.nan, self.done + self.interval
 
     def _solve(self) -> None:
         options, windows, started = self.options, self.windows, time.perf_counter()
