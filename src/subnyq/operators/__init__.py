@@ -8,6 +8,7 @@ from ._fourier import Fourier, Sense, SpreadSpectrum
 from ._masked import Mask, RudinShapiro
 from ._nonuniform import NonUniformFourier
 from ._radon import Radon
+from ._strobe import Strobe
 
 __all__ = [
     "Blur",
@@ -19,6 +20,7 @@ __all__ = [
     "RudinShapiro",
     "Sense",
     "SpreadSpectrum",
+    "Strobe",
     "WaveletDictionary",
     "as_operator",
 ]
