@@ -5,6 +5,8 @@ import pytest
 from operators.zoo import OPERATORS
 from support import DTYPES, dense, error, noise
 
+from subnyq import Strobe
+
 pytestmark = pytest.mark.usefixtures("isa")
 
 
@@ -49,10 +51,11 @@ def test_pickles_after_use(op):
 
 def test_batch_and_scipy_forms(op):
     x = noise((3, *op.input_shape), complex)
-    y = op.forward(x)
+    turn = np.transpose if isinstance(op, Strobe) else np.asarray  # its batch axes come last
+    y = turn(op.forward(turn(x)))
     assert y.shape == (3, *op.output_shape)
     assert error(op.to_scipy() @ x.reshape(3, -1).T, y.reshape(3, -1).T) < 1e-12
-    assert error(op.to_scipy().H @ y[1].ravel(), op.adjoint(y)[1].ravel()) < 1e-12
+    assert error(op.to_scipy().H @ y[1].ravel(), turn(op.adjoint(turn(y)))[1].ravel()) < 1e-12
 
 
 def test_bad_data_are_refused(op):

@@ -39,6 +39,7 @@ OPERATORS = {
         scattered(20, 2), (2, 5, 4), noise((3, 2, 5, 4), complex)
     ),
     "non-uniform volume": lambda: sn.NonUniformFourier(scattered(20, 3), (3, 4, 5)),
+    "strobe": lambda: sn.Strobe(coin((3, 5), 0.7), [1, 6, 14], 21, 100.0),
     "product": lambda: sn.Fourier(coin((6, 6), 0.5)) @ sn.Blur(noise((3, 3)), (6, 6)),
     "dense": lambda: sn.as_operator(noise((12, 30)), (5, 6)),
     "dense complex": lambda: sn.as_operator(noise((12, 30), np.complex64), (5, 6)),
