@@ -7,6 +7,7 @@ from .methods.hybrid import hybrid, reconstruct
 from .methods.sara import sara
 from .methods.tvp import tvp
 from .methods.video import iter_restore_video, restore_video
+from .methods.strobe import StrobeResult, superresolve
 from .operators import (
     Blur,
     Fourier,
@@ -17,6 +18,7 @@ from .operators import (
     RudinShapiro,
     Sense,
     SpreadSpectrum,
+    Strobe,
     WaveletDictionary,
     as_operator,
 )
@@ -41,6 +43,8 @@ __all__ = [
     "Sense",
     "Sparse",
     "SpreadSpectrum",
+    "Strobe",
+    "StrobeResult",
     "WaveletDictionary",
     "as_operator",
     "get_num_threads",
@@ -54,4 +58,5 @@ __all__ = [
     "set_num_threads",
     "simulate",
     "tvp",
+    "superresolve",
 ]

@@ -1,0 +1,99 @@
+"""What the strobe makes of sinusoids, without forming a matrix."""
+
+import numpy as np
+
+from ..._arrays import Array, copy_of, zeros
+from ...operators._fft import Transform, fast_length
+from ...operators._strobe import Strobe
+
+DOUBLE = np.dtype(np.float64)
+_BLOCK = 1 << 16  # complex values tabulated at once
+
+
+class Camera:
+    """A strobe scaled so that its brightest frame has unit light.
+
+    Phases are taken about `origin`, the middle of the exposures, where an error in frequency does not
+    disturb them. `span` is the time from the first flash to the last, so `1 / span` is the resolution in Hz.
+    """
+
+    def __init__(self, op: Strobe) -> None:
+        self.op, self.count, self.length = op, *op.codes.shape
+        lit = op.codes.sum(axis=1)
+        self.most_lit = float(lit.max())
+        self.codes, self.light = op.codes / self.most_lit, lit / self.most_lit
+        self.still = self.light / np.linalg.norm(self.light)
+        self.steps = op.starts[:, None] + np.arange(self.length)
+        self.span = float(op.starts[-1] + self.length - op.starts[0]) / op.rate
+        self.origin = op.starts[0] / op.rate + self.span / 2
+
+    def changing(self, values: Array) -> Array:
+        """`(..., frames, k)` values less the part that a still scene could give."""
+        return values - self.still[:, None] * (self.still @ values)[..., None, :]
+
+    def level(self, frames: Array) -> Array:
+        """The still scene that is closest to the frames."""
+        return self.light @ frames / (self.light @ self.light)
+
+    def response(self, frequencies: Array, harmonics: int = 1) -> Array:
+        """The frames of `exp(2j pi k f (t - origin))` for k from 1, as `(len(f), frames, harmonics)`."""
+        out = np.empty((len(frequencies), self.count, harmonics), complex)
+        times = np.concatenate([np.arange(self.length), self.op.starts]) / self.op.rate
+        times[self.length :] -= self.origin
+        block = max(_BLOCK // (len(times) * harmonics), 1)
+        for first in range(0, len(frequencies), block):
+            turns = np.outer(frequencies[first : first + block], times)
+            table = np.empty((harmonics, *turns.shape), complex)
+            table[0] = np.exp(2j * np.pi * turns)
+            for k in range(1, harmonics):  # much cheaper than more exponentials
+                np.multiply(table[k - 1], table[0], out=table[k])
+            table = np.ascontiguousarray(table.reshape(-1, len(times)).T)
+            summed = (self.codes @ table[: self.length].view(DOUBLE)).view(complex) * table[self.length :]
+            out[first : first + block] = summed.reshape(self.count, harmonics, -1).transpose(2, 0, 1)
+        return out
+
+
+class Sweep:
+    """Inner products with the frames `g(f)` of `exp(2j pi f k / size)`, for all bins f at once, by FFT."""
+
+    def __init__(self, camera: Camera, size: int, bins: slice = slice(None), shift: int = 0) -> None:
+        self.camera, self.size, self.bins, self.steps = camera, size, bins, camera.steps - shift
+        self.transform = Transform((size,), DOUBLE, 1)
+        self.signal, self.spectrum = zeros((size,), DOUBLE), self.transform.new_spectrum()
+
+    def _dft(self, steps: Array, values: Array) -> Array:
+        steps = steps.ravel() % self.size
+        np.add.at(self.signal, steps, values.ravel())
+        self.transform.forward(self.signal, self.spectrum)
+        self.signal[steps] = 0
+        return self.transform.view(self.spectrum)[self.bins].copy()
+
+    def correlate(self, vector: Array) -> Array:
+        """`g^H vector`."""
+        return self._dft(self.steps, vector[:, None] * self.camera.codes)
+
+    def _products(self, weights: Array, conjugate: bool) -> Array:
+        """Each code's weighted autocorrelation, or its convolution with itself."""
+        count, length = self.camera.codes.shape
+        padded = copy_of(np.pad(self.camera.codes, [(0, 0), (0, fast_length(2 * length) - length)]))
+        transform = Transform((count, padded.shape[1]), DOUBLE, 1)
+        spectrum = transform.new_spectrum()
+        transform.forward(padded, spectrum)
+        spectrum *= spectrum.conj() if conjugate else spectrum
+        transform.inverse(spectrum, padded)
+        return padded * (weights[:, None] / transform.size)
+
+    def power(self, weights: Array) -> Array:
+        """`sum(weights * abs(g)**2)`."""
+        lags = np.arange(1 - self.camera.length, self.camera.length)
+        return self._dft(lags, self._products(weights, True).sum(axis=0)[lags]).real
+
+    def square(self) -> Array:
+        """`conj(sum(g**2))`."""
+        lags = np.arange(2 * self.camera.length - 1)
+        products = self._products(np.ones(self.camera.count), False)
+        return self._dft(2 * self.steps[:, :1] + lags, products[:, lags])
+
+
+def squared(z: Array) -> Array:
+    return z.real**2 + z.imag**2
