@@ -25,4 +25,8 @@ if get_option('python')
     install: true,
   )
   install_subdir('src/subnyq', install_dir: py.get_install_dir(), exclude_files: ['kernels/_native.pyx'])
+else
+  test('kernels', executable('test_kernels', 'tests/c/test_kernels.c', dependencies: snq_dep), timeout: 600)
+  test('steps', executable('test_steps', 'tests/c/test_steps.c', dependencies: snq_dep), timeout: 600)
+  executable('bench_kernels', 'bench/c/kernels.c', dependencies: snq_dep, build_by_default: false)
 endif

@@ -12,7 +12,7 @@ import subnyq as sn
 from subnyq.methods.strobe._camera import Camera
 from subnyq.methods.strobe._lasso import Dictionary, Problem, working_set
 from subnyq.methods.strobe._paper import reduced
-from subnyq.simulate._wire import wire_capture
+from subnyq.simulate import wire_capture
 from subnyq.solvers._monitor import Monitor
 
 SEEDS = range(30)

@@ -28,6 +28,8 @@ if host_machine.cpu_family() == 'x86_64' and cc.has_multi_arguments('-mavx2', '-
   dispatch_args += '-DSNQ_HAVE_AVX2'
 endif
 
+# The steps are vectorised by hand: -O3 makes them no faster, and doubles the time to build them.
+step_options = get_option('optimization') == '3' ? ['optimization=2'] : []
 step_builds = []
 foreach isa, flags : instruction_sets
   foreach bits : ['32', '64']
@@ -36,7 +38,7 @@ foreach isa, flags : instruction_sets
       step_sources,
       c_args: flags + ['-DSNQ_BITS=' + bits, '-DSNQ_ISA=' + isa, '-ffp-contract=fast', '-fno-math-errno'],
       include_directories: snq_include,
-      override_options: ['optimization=2'],
+      override_options: step_options,
       gnu_symbol_visibility: 'hidden',
       pic: true,
     )
@@ -61,7 +63,7 @@ if get_option('python')
   shared_library('subnyq', link_whole: snq_core, dependencies: libm, install: true, install_dir: package_dir / 'lib')
   install_data('include/subnyq.h', install_dir: package_dir / 'include')
 else
-  library = both_libraries(
+  snq_library = both_libraries(
     'subnyq',
     link_whole: snq_core,
     dependencies: libm,
@@ -69,5 +71,5 @@ else
     install: true,
   )
   install_headers('include/subnyq.h')
-  import('pkgconfig').generate(library, description: 'Kernels for recovering images from too few samples')
+  import('pkgconfig').generate(snq_library, description: 'Kernels for recovering images from too few samples')
 endif

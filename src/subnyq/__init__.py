@@ -1,13 +1,17 @@
 """Images and video from fewer samples than Nyquist asks for."""
 
-from . import io, kernels, simulate
+from . import io, kernels, plot, simulate
+from ._paths import get_include, get_library_dir
+from .methods.espirit import estimate_maps
+from .methods.mapping import map_scans
+from .methods.recon import recon
 from ._threads import get_num_threads, set_num_threads
 from ._warnings import ConvergenceWarning, ReconstructionWarning
 from .methods.hybrid import hybrid, reconstruct
 from .methods.sara import sara
+from .methods.strobe import StrobeResult, superresolve
 from .methods.tvp import tvp
 from .methods.video import iter_restore_video, restore_video
-from .methods.strobe import StrobeResult, superresolve
 from .operators import (
     Blur,
     Fourier,
@@ -54,9 +58,17 @@ __all__ = [
     "kernels",
     "reconstruct",
     "restore_video",
-    "sara",
+    "sara", "plot", "get_include", "get_library_dir", "estimate_maps", "map_scans", "recon",
     "set_num_threads",
     "simulate",
-    "tvp",
     "superresolve",
+    "tvp",
 ]
+
+
+def __getattr__(name: str) -> str:
+    if name != "__version__":
+        raise AttributeError(f"module 'subnyq' has no attribute {name!r}")
+    from importlib.metadata import version  # slow to import
+
+    return version("subnyq")

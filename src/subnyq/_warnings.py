@@ -1,8 +1,11 @@
 """Warnings that point at the caller's line."""
 
+import contextlib
 import os
 import sys
+import threading
 import warnings
+from collections.abc import Iterator
 from types import FrameType
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
@@ -16,7 +19,28 @@ class ConvergenceWarning(ReconstructionWarning):
     """An iteration stopped short of its tolerance."""
 
 
+class _Sink(threading.local):
+    caught: list[Warning] | None = None
+
+
+_sink = _Sink()
+
+
+@contextlib.contextmanager
+def collecting() -> Iterator[list[Warning]]:
+    """Gather this thread's warnings in a list, so that they can travel back from a worker. Unlike
+    `warnings.catch_warnings`, this leaves other threads alone."""
+    before, _sink.caught = _sink.caught, []
+    try:
+        yield _sink.caught
+    finally:
+        _sink.caught = before
+
+
 def warn(message: str, category: type[Warning] = ReconstructionWarning) -> None:
+    if _sink.caught is not None:
+        _sink.caught.append(category(message))
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):

@@ -3,7 +3,7 @@
 import numpy as np
 from support import psnr
 
-from subnyq.simulate._wire import wire_capture
+from subnyq.simulate import wire_capture
 
 CAMERA = {"noise": 1 / 255, "bits": 8}
 

@@ -8,7 +8,7 @@ from methods.strobe_scenes import CAMERA, modest, scores
 from support import noise, psnr
 
 import subnyq as sn
-from subnyq.simulate._wire import wire_capture
+from subnyq.simulate import wire_capture
 
 pytestmark = pytest.mark.filterwarnings("error")
 

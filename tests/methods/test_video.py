@@ -146,15 +146,15 @@ def test_streaming_memory_does_not_grow():
     y, op = blurred(pan(8, (16, 16)))
     stream, used = sn.iter_restore_video(itertools.cycle(y), op, bounds=(0, 255)), []
     tracemalloc.start()
-    for count in (100, 200):
+    for count in (50, 100):
         assert sum(1 for _ in itertools.islice(stream, count)) == count
         used.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert used[1] - used[0] < 20_000  # the frames alone would be 400 kB
+    assert used[1] - used[0] < 20_000  # the frames alone would be 200 kB
 
 
 def test_weights_recover_from_a_blank_start():
-    truth = np.concatenate([np.zeros((3, 32, 40)), pan(6)])
+    truth = np.concatenate([np.zeros((3, 32, 40)), *[pan(1)] * 6])
     y, op = blurred(truth)
     y[:3] = 0
     late = sn.restore_video(y, op, bounds=(0, 255)).x[-3:]

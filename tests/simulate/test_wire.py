@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import error
 
-from subnyq.simulate._wire import wire_capture
+from subnyq.simulate import wire_capture
 
 
 @pytest.mark.parametrize(

@@ -56,9 +56,19 @@ def test_within_half_a_decibel(case, input_snr):
     assert loss(case, input_snr) <= 0.5
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", [case for case in CASES if "blur" not in case])
 def test_exact_data_are_not_blurred(case):
     assert loss(case, None) <= 0.5
+
+
+@pytest.mark.parametrize("method", [sn.sara, video])
+def test_exact_blurred_data_are_taken_for_nearly_exact(method):
+    """With every sample present, a photograph's finest grain cannot be told from faint noise."""
+    op = sn.Blur(simulate.blur_kernel(), (N, N))
+    y = op.forward(PHOTO)
+    result = method(y, op)
+    assert result.sigma < 10 ** (-55 / 20) * np.sqrt(np.mean(y**2))
+    assert snr(result.x, PHOTO) > snr(y, PHOTO) + 15
 
 
 def test_too_few_samples_ask_for_sigma():

@@ -2,8 +2,10 @@
 
 from ._acquisition import add_noise, blur_kernel, coil_maps, radial_mask, random_mask, variable_density_mask
 from ._scenes import ct_scene, mri_scene, phantom, sar_scene, signature_video
+from ._wire import WireCapture, wire_capture
 
 __all__ = [
+    "WireCapture",
     "add_noise",
     "blur_kernel",
     "coil_maps",
@@ -15,4 +17,5 @@ __all__ = [
     "sar_scene",
     "signature_video",
     "variable_density_mask",
+    "wire_capture",
 ]

@@ -58,12 +58,13 @@ def run(
     if problem.bounds is not None:
         _steps.clip(outcome.image, outcome.image, problem.bounds)
     residual = problem.residual(problem.misfit(outcome.image))
+    # Twice the expected misfit is no accident of the noise, and 1% of the data is more than rounding. An
+    # estimated sigma leaves out the model's own error, which in a real scan is a few percent of the signal.
+    tolerated = (0.15 if sigma is None else 0.01) * problem.residual(problem.data_norm)
     sigma = outcome.sigma * problem.scale if sigma is None else sigma
     converged = outcome.converged and not monitor.interrupted
-
-    # Twice the expected misfit is no accident of the noise, and 1% of the data is more than rounding.
     expected = sigma * math.sqrt(problem.count)
-    unfit = residual > max(2 * expected, 0.01 * problem.residual(problem.data_norm))
+    unfit = residual > max(2 * expected, tolerated)
     if not monitor.interrupted and (unfit or not converged):
         converged = False
         message = f"{monitor.name} stopped after {monitor.iterations} iterations, short of its tolerance"

@@ -155,9 +155,9 @@ class Sliding:
             return
         window = max(self.windows, key=lambda window: window.contrast())
         sigma = None if self.options.sigma is None else self.options.sigma / self.scale
-        above = RUNG * self.taus[0] if self.done and not changed else None
+        above = RUNG * math.sqrt(self.taus[0] * self.taus[1]) if self.done and not changed else None
         starts = [first_guess(frame, window.model.dtype) for frame in window.frames]
-        taus, self.noise = tune(self.fastest, window.model, window.frames, starts, sigma, above)
+        taus, self.noise = tune(self.fastest(window.model, window.frames, starts), sigma, above)
         self._set_weights(*taus)
         # A window that straddles a change is a poor guide, so look again once it has passed.
         self.interval = len(window.frames) if changed else min(16 + 3 * self.interval, 256)

@@ -1,8 +1,9 @@
 """The weights and the noise level, from one window's data."""
 
 import math
+from typing import NamedTuple
 
-from ..._arrays import Array, gaussian, real_dtype, zeros
+from ..._arrays import gaussian
 from ..._bounds import UNBOUNDED
 from ...kernels import _steps
 from ...operators import Blur
@@ -11,6 +12,21 @@ from ...solvers._problem import Problem
 from ._window import Frame, Model, Window
 
 RUNG = 2.5
+
+
+class _Fit(NamedTuple):
+    tau: float
+    misfit: float  # squared
+    free: float  # the samples less the fit's degrees of freedom
+
+    def risk(self, sigma: float) -> float:
+        """Stein's, but for a constant."""
+        return self.misfit - 2 * sigma**2 * self.free
+
+    @property
+    def score(self) -> float:
+        """Generalised cross-validation, which needs no sigma."""
+        return self.misfit / self.free**2
 
 
 def _direct_noise(model: Model, frame: Frame) -> float | None:
@@ -24,76 +40,65 @@ def _direct_noise(model: Model, frame: Frame) -> float | None:
     return problem.scale * (paired_noise(problem) or wavelet_noise(problem))
 
 
-def _ratio(window: Window, tau: float) -> float:
-    """How much more weight a difference deserves than a frame: as much as it has less detail. That is 1 when
-    everything moves; in a still scene, 3 does as well as any more."""
-    if len(window.images) == 1:
-        return 1.0
-    window.set_weights(tau, tau)
-    for _ in range(8):
-        window.step()
-    first, second = window.images[:2]
-    size = zeros(first.shape, real_dtype(first.dtype))
-    frame, difference = (_steps.gradient_size((size, x), (), window.frames[0].op.ndim)[0] for x in (first, second - first))
-    return 3.0 if frame >= 3 * difference else max(frame / difference, 1.0)
+class _Probe:
+    """Two copies of a window, one with slightly perturbed data. How much of the perturbation comes through to
+    the fit measures its degrees of freedom (Ramani, Blu and Unser, "Monte-Carlo SURE")."""
 
+    def __init__(self, plain: Window) -> None:
+        self.plain, frames = plain, plain.frames
+        self.size = 0.003 * math.sqrt(plain.gain) * plain.contrast()
+        self.probes = [gaussian(frame.y.shape, frame.y.dtype, seed) for seed, frame in enumerate(frames)]
+        shaken = [Frame(f.op, f.y + self.size * probe) for f, probe in zip(frames, self.probes, strict=True)]
+        self.shaken = type(plain)(plain.model, shaken, plain.images)
 
-def tune(
-    solver: type[Window],
-    model: Model,
-    frames: list[Frame],
-    start: list[Array],
-    sigma: float | None,
-    above: float | None,
-) -> tuple[tuple[float, float], float]:
-    """The weights that best predict the noise-free data, and the noise level.
-
-    Two copies of the window go down a ladder of weights, one with slightly perturbed data. How much of the
-    perturbation comes through to the fit measures its degrees of freedom (Ramani, Blu and Unser, "Monte-Carlo
-    SURE"). That gives Stein's unbiased risk, and the noise level if it is not known.
-    The ladder starts at `above`, or else well above any useful weight.
-    """
-    plain = solver(model, frames, start)
-    count = sum(frame.y.size for frame in frames)
-    top = 0.03 * plain.gain * plain.contrast()
-    size = 0.003 * math.sqrt(plain.gain) * plain.contrast()
-    bottom = 1e-3 * top
-    ratio = _ratio(plain, top)
-    sigma = _direct_noise(model, frames[0]) if sigma is None else sigma
-    if sigma == 0:
-        return (bottom / 10, ratio * bottom / 10), 0.0
-    start = plain.images
-    plain = solver(model, frames, start)  # so that both copies take the same path
-    probes = [gaussian(frame.y.shape, frame.y.dtype, seed) for seed, frame in enumerate(frames)]
-    shaken = solver(
-        model, [Frame(f.op, f.y + size * probe) for f, probe in zip(frames, probes, strict=True)], start
-    )
-    tau = above or top
-    ladder: list[tuple[float, float, float]] = []  # weight, misfit, residual degrees of freedom
-    while True:
-        plain.set_weights(tau, ratio * tau)
-        shaken.set_weights(tau, ratio * tau)
-        limit = plain.TOLERANCE * plain.spread()
+    def fit(self, first: float, later: float) -> _Fit:
+        plain, shaken = self.plain, self.shaken
+        plain.set_weights(first, later)
+        shaken.set_weights(first, later)
+        limit = 2 * plain.TOLERANCE * plain.spread()
         for k in range(100):
             shaken.step()
             if plain.step() < limit and k >= 7:
                 break
         fits = plain.predictions()
-        misfit = sum(_steps.distance(fit, frame.y) ** 2 for fit, frame in zip(fits, frames, strict=True))
-        passed = sum(_steps.dot(p, a - b) for p, a, b in zip(probes, shaken.predictions(), fits, strict=True))
-        free = max(sum(_steps.dot(probe, probe) for probe in probes) - passed / size, 0.01 * count)
-        ladder.append((tau, misfit, free))
-        noise = math.sqrt(misfit / free) if sigma is None else sigma
-        risks = [misfit - 2 * noise**2 * free for _, misfit, free in ladder]
+        misfit = sum(_steps.distance(fit, f.y) ** 2 for fit, f in zip(fits, plain.frames, strict=True))
+        moves = zip(self.probes, shaken.predictions(), fits, strict=True)
+        passed = sum(_steps.dot(probe, a - b) for probe, a, b in moves) / self.size
+        count = sum(_steps.dot(probe, probe) for probe in self.probes)
+        return _Fit(first, misfit, max(count - passed, 0.01 * count))
+
+
+def tune(window: Window, sigma: float | None, start: float | None = None) -> tuple[tuple[float, float], float]:
+    """The weights that best predict the noise-free data, by Stein's unbiased risk, and the noise level.
+
+    Equal weights go down a ladder from `start`, or from well above any useful weight. Then comes one trial of
+    three times as much on the differences as on the frame, which suits a scene that hardly moves.
+    """
+    top = 0.03 * window.gain * window.contrast()
+    least = 1e-4 * top, 1e-4 * top
+    sigma = _direct_noise(window.model, window.frames[0]) if sigma is None else sigma
+    if sigma == 0:
+        return least, 0.0
+    probe, tau = _Probe(window), start or top
+    ladder: list[_Fit] = []
+    while True:
+        ladder.append(fit := probe.fit(tau, tau))
+        noise = math.sqrt(fit.misfit / fit.free) if sigma is None else sigma
+        risks = [rung.risk(noise) for rung in ladder]
         best = risks.index(min(risks))
-        if best == 0 and len(ladder) == 2 and ladder[0][0] < 30 * top:  # started too low
-            return tune(solver, model, frames, start, sigma, RUNG**2 * ladder[0][0])
-        rising = len(ladder) > 1 and misfit / free**2 > ladder[-2][1] / ladder[-2][2] ** 2  # cross-validation
-        if best < len(ladder) - 1 or (sigma is None and rising) or tau < bottom:
+        if best == 0 and len(ladder) == 2 and ladder[0].tau < 30 * top:  # started too low
+            tau, ladder = RUNG**2 * ladder[0].tau, []
+        elif best < len(ladder) - 1 or (sigma is None and len(ladder) > 1 and fit.score > ladder[-2].score):
             break
-        tau /= RUNG
-    tau = ladder[best][0]
+        elif tau < 1e-3 * top:  # no noise shows at all
+            return least, noise
+        else:
+            tau /= RUNG
+    tau = ladder[best].tau
     if 0 < best < len(ladder) - 1:
         higher, lower = risks[best - 1] - risks[best], risks[best + 1] - risks[best]
         tau *= RUNG ** (0.5 * (lower - higher) / (lower + higher)) if lower + higher > 0 else 1
-    return (tau, ratio * tau), noise
+    still = 0.7 * tau, 2.1 * tau
+    if len(window.frames) > 1 and probe.fit(*still).risk(noise) < risks[best]:
+        return still, noise
+    return (tau, tau), noise

@@ -1,0 +1,119 @@
+"""Remove a known blur from a picture or a video.
+
+Video is streamed, so it may be of any length.
+
+examples:
+  subnyq deblur blurred.png --kernel kernel.csv -o sharp.png
+  subnyq deblur footage.mp4 --gaussian 1.5 -o sharp.mp4 --preview compare.png
+"""
+
+import argparse
+import itertools
+import math
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .. import io
+from .._arrays import Array
+from .._checks import as_array, as_number
+from .._warnings import collecting
+from ..methods.video import iter_restore_video
+from ..operators import Blur
+from . import _options
+from ._drawing import grey, sheet
+from ._report import report, show_progress
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", metavar="INPUT")
+    _options.add_files(parser, "the result, in the format of its suffix")
+    blur = parser.add_mutually_exclusive_group(required=True)
+    blur.add_argument("--kernel", metavar="FILE", help="a table or picture of the blur; it is scaled to unit sum")
+    blur.add_argument("--gaussian", type=float, metavar="PIXELS", help="the standard deviation of a Gaussian blur")
+    parser.add_argument("--boundary", choices=["open", "reflect", "periodic"], default="open", help="default: open")
+    parser.add_argument("--window", type=int, default=2, help="the frames solved together (default: 2)")
+    parser.add_argument("--time-per-frame", type=float, metavar="SECONDS", help="a time budget")
+    _options.add_solver(parser, "default: the range of 8-bit or 16-bit input")
+
+
+def _kernel(args: argparse.Namespace) -> Array:
+    if args.kernel:
+        kernel = np.atleast_2d(as_array(_options.read(args.kernel, args), args.kernel, real=True))
+    else:
+        width = as_number(args.gaussian, "--gaussian", above=0, most=500)
+        line = np.exp(-0.5 * (np.arange(-math.ceil(3 * width), math.ceil(3 * width) + 1) / width) ** 2)
+        kernel = np.outer(line, line)
+    if kernel.ndim != 2 or not kernel.sum() > 0:
+        raise ValueError(f"{args.kernel} must be a 2-D kernel with a positive sum, got shape {kernel.shape}")
+    return kernel / kernel.sum()
+
+
+def _frames(args: argparse.Namespace) -> tuple[bool, Iterator[Array]]:
+    """Whether the input is a single picture, and its frames."""
+    if _options.is_film(args.input):
+        return False, io.iter_frames(args.input)
+    whole = _options.file_of(args.input).suffix.lower() not in (".tif", ".tiff")
+    array = _options.read(args.input, args) if whole else None
+    shape = next(iter(io.contents(args.input).values())).shape if array is None else array.shape
+    if len(shape) == 2 or (len(shape) == 3 and shape[-1] <= 4):
+        return True, iter([_options.read(args.input, args) if array is None else array])
+    if len(shape) < 2:
+        raise ValueError(f"{args.input} must be a picture or a stack of frames, got shape {shape}")
+    return False, io.iter_frames(args.input) if array is None else iter(array)
+
+
+def run(args: argparse.Namespace) -> bool:
+    inputs = [args.input, *filter(None, [args.kernel])]
+    _options.check_outputs([args.output, args.preview], inputs)
+    kernel, (still, frames) = _kernel(args), _frames(args)
+    if not still and _options.is_picture(args.output):
+        raise ValueError(f"{args.output} cannot hold a video: use .mp4, .gif, .tif or .npy")
+    first = next(frames)
+    whole_range = (0, int(np.iinfo(first.dtype).max)) if first.dtype in (np.uint8, np.uint16) else None
+    bounds = args.bounds or whole_range
+    options: dict[str, Any] = {n: getattr(args, n) for n in ("window", "time_per_frame", "sigma", "max_iter", "tol")}
+    # Single precision holds any 16-bit sample, and is twice as fast.
+    samples = (f.astype(np.float32) if whole_range else f for f in itertools.chain([first], frames))
+    op = Blur(kernel, first.shape[:2], args.boundary)
+    restored = iter_restore_video(samples, op, bounds=bounds, progress=show_progress(args.json), **options)
+    kept: list[Array] = []
+    count = 0
+
+    def finished() -> Iterator[Array]:
+        nonlocal count
+        for frame in restored:
+            count += 1
+            kept.extend([frame] * (count == 1))
+            yield _like_input(frame, first.dtype, args.output)
+
+    started = time.perf_counter()
+    with collecting() as caught:
+        if still:
+            _options.write(args.output, next(finished()), inputs)
+        else:
+            io.write_frames(args.output, finished(), inputs=inputs, fps=io.frame_rate(args.input) or 30)
+    seconds = time.perf_counter() - started
+    if args.preview:
+        top = whole_range[1] if whole_range else float(np.abs(first).max())
+        io.write(args.preview, sheet([("blurred", grey(first, top)), ("restored", grey(kept[0], top))]), inputs=inputs)
+    record = {"input": args.input, "output": args.output, "frames": count, "bounds": bounds, "seconds": seconds}
+    lines = {
+        "input": f"{args.input}, {count} of {'x'.join(map(str, first.shape))} {first.dtype}",
+        "blur": f"{kernel.shape[0]}x{kernel.shape[1]}, {args.boundary} boundary",
+        "bounds": f"{bounds[0]} to {bounds[1]}" if bounds else "none",
+        "output": f"{args.output}, in {seconds:.2f} s",
+    }
+    report(record | {"warnings": list(map(str, caught))}, lines, args.json)
+    return False
+
+
+def _like_input(frame: Array, dtype: Any, output: str) -> Array:
+    """Pictures and video keep the input's brightness and, where they can, its depth; arrays stay unrounded."""
+    if dtype not in (np.uint8, np.uint16) or not (_options.is_picture(output) or _options.is_film(output)):
+        return frame
+    deep = dtype == np.uint16 and _options.file_of(output).suffix.lower() in (".png", ".mkv")
+    top = 65535 if deep else 255
+    return np.rint(frame * (top / np.iinfo(dtype).max)).clip(0, top).astype(np.uint16 if deep else np.uint8)

@@ -1,0 +1,159 @@
+"""Reconstruct k-space, non-Cartesian samples or a sinogram.
+
+Whatever is not given is worked out from the data, and reported. FILE:NAME picks a variable.
+
+examples:
+  subnyq recon kspace.npy -o image.png
+  subnyq recon spiral.mat:data --coords spiral.mat:k --shape 260x360 -o image.npy --preview image.png
+  subnyq recon sinogram.tif --angles angles.csv --method tv -o slice.tif
+  subnyq recon scans/*.cfl -o 'images/{name}.npy' --skip-existing --scheduler tcp://localhost:8786
+"""
+
+import argparse
+import contextlib
+import functools
+import os
+import time
+from collections.abc import Callable, Generator
+from typing import Any
+
+import numpy as np
+
+from .. import io
+from .._arrays import Array
+from .._optional import require
+from .._threads import single_threaded
+from .._warnings import collecting
+from ..methods.recon import KINDS, METHODS, recon
+from ..methods.recon._scattered import UNITS
+from . import _options
+from ._drawing import grey, sheet
+from ._report import EXPECTED, complain, report, show_progress
+
+_FILES = ("mask", "maps", "coords", "weights", "angles", "flat", "dark")
+_VALUES = ("method", "kind", "coil_axis", "centered", "shift", "ndim", "units", "shape", "center")
+_SOLVER = ("sigma", "bounds", "max_iter", "tol")
+# The Data Exchange layout of tomography beamlines.
+_EXCHANGE = {"angles": "exchange/theta", "flat": "exchange/data_white", "dark": "exchange/data_dark"}
+
+
+def axis(text: str) -> int | str:
+    return text if text == "none" else int(text)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    flag = argparse.BooleanOptionalAction
+    parser.add_argument("inputs", nargs="+", metavar="INPUT")
+    _options.add_files(parser, "the image, in the format of its suffix; {name} stands for the input's name")
+    parser.add_argument("--method", choices=list(METHODS), default="sara", help="default: sara")
+    parser.add_argument("--kind", choices=list(KINDS), help="what the input holds")
+    _options.add_solver(parser, "declares a real image")
+    group = parser.add_argument_group("k-space and non-Cartesian samples")
+    group.add_argument("--mask", metavar="FILE", help="where k-space was sampled")
+    group.add_argument("--maps", metavar="FILE", help="coil maps")
+    group.add_argument("--coil-axis", type=axis, metavar="AXIS", help="an axis of the input, or none")
+    group.add_argument("--centered", action=flag, help="whether zero frequency is in the middle")
+    group.add_argument("--shift", action=flag, help="whether to move the image from the corners to the middle")
+    group.add_argument("--ndim", type=int, help="3 for a volume, 2 for a stack of slices")
+    group.add_argument("--coords", metavar="FILE", help="where non-Cartesian samples lie")
+    group.add_argument("--units", choices=list(UNITS), help="of the coordinates")
+    group.add_argument("--weights", metavar="FILE", help="density-compensation weights")
+    group.add_argument("--shape", type=_options.sizes, metavar="HxW", help="of the image; for sinograms too")
+    group = parser.add_argument_group("sinograms")
+    group.add_argument("--angles", metavar="FILE", help="in degrees (default: evenly over 180)")
+    group.add_argument("--center", type=float, metavar="COLUMN", help="of the axis of rotation")
+    group.add_argument("--flat", metavar="FILE", help="exposures with no object, for raw intensities")
+    group.add_argument("--dark", metavar="FILE", help="exposures with no beam")
+    group = parser.add_argument_group("many inputs")
+    group.add_argument("--skip-existing", action="store_true", help="leave inputs whose outputs exist")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster whose workers see the same files")
+
+
+def run(args: argparse.Namespace) -> bool:
+    inputs = [*args.inputs, *filter(None, (getattr(args, name) for name in _FILES))]
+    if len(args.inputs) > 1 and any(path and "{name}" not in path for path in (args.output, args.preview)):
+        raise ValueError("with several inputs, put {name} in each output, as in -o 'images/{name}.npy'")
+    jobs = []
+    for source in args.inputs:
+        name = _options.file_of(source).stem
+        output, preview = (path and path.replace("{name}", name) for path in (args.output, args.preview))
+        jobs.append(argparse.Namespace(**{**vars(args), "input": source, "output": output, "preview": preview, "inputs": inputs}))
+    _options.check_outputs([path for job in jobs for path in (job.output, job.preview)], inputs)
+    for job in list(jobs) if args.skip_existing else ():
+        if all(_options.file_of(path).exists() for path in filter(None, (job.output, job.preview))):
+            report({"input": job.input, "output": job.output, "skipped": True}, {"skipped": job.input}, args.json)
+            jobs.remove(job)
+    failed = False
+    with contextlib.closing(_outcomes(jobs, args.scheduler)) as outcomes:
+        for job, outcome in zip(jobs, outcomes, strict=False):
+            try:
+                record = outcome()
+            except Exception as error:
+                if len(args.inputs) == 1 and not args.scheduler and not isinstance(error, EXPECTED):
+                    raise
+                complain(error, args.json, job.input)
+                failed = True
+                continue
+            record |= {"input": job.input, "output": job.output}
+            ending = "" if record["converged"] else ", not converged"
+            summary = f"{job.output}, after {record['iterations']} iterations in {record['seconds']:.2f} s{ending}"
+            report(record, {"input": job.input, **record["decisions"], "output": summary}, args.json)
+    return failed
+
+
+def _outcomes(jobs: list[argparse.Namespace], scheduler: str | None) -> Generator[Callable[[], dict[str, Any]], None, None]:
+    if scheduler is None:
+        for job in jobs:
+            yield functools.partial(_reconstruct, job, show_progress(job.json))
+        return
+    distributed = require("distributed", "dask", "--scheduler")
+    with distributed.Client(scheduler, timeout=10, set_as_default=False) as client:
+        for future in [client.submit(_on_worker, _absolute(job), pure=False) for job in jobs]:
+            yield future.result
+
+
+def _absolute(job: argparse.Namespace) -> argparse.Namespace:
+    """Workers have working folders of their own."""
+    paths = {name: os.path.abspath(path) for name in ("input", "output", "preview", *_FILES) if (path := getattr(job, name))}
+    return argparse.Namespace(**{**vars(job), **paths, "inputs": list(map(os.path.abspath, job.inputs))})
+
+
+def _on_worker(job: argparse.Namespace) -> dict[str, Any]:
+    with single_threaded():
+        return _reconstruct(job, False)
+
+
+def _sources(job: argparse.Namespace) -> dict[str, str]:
+    """The file for each array argument, with those that a Data Exchange file brings along."""
+    paths = {"data": job.input}
+    if job.input.lower().endswith((".h5", ".hdf5")) and "exchange/data" in (held := io.contents(job.input)):
+        paths = {name: f"{job.input}:{key}" for name, key in {"data": "exchange/data", **_EXCHANGE}.items() if key in held}
+    return paths | {name: path for name in _FILES if (path := getattr(job, name))}
+
+
+def _reconstruct(job: argparse.Namespace, progress: bool) -> dict[str, Any]:
+    arrays = {name: _options.read(path, job) for name, path in _sources(job).items()}
+    options = {name: value for name in (*_VALUES, *_SOLVER) if (value := getattr(job, name)) is not None}
+    started = time.perf_counter()
+    with collecting() as caught:
+        result = recon(**arrays, **options, progress=progress)
+    seconds = time.perf_counter() - started
+    _options.write(job.output, _middle(result.x) if _options.is_picture(job.output) else result.x, job.inputs)
+    if job.preview:
+        title = f"{_options.file_of(job.input).name}: {job.method}"
+        io.write(job.preview, sheet([(title, grey(_middle(result.x), side=512))]), inputs=job.inputs)
+    decisions = result.info["decisions"]
+    if result.x.ndim > 2 and _options.is_picture(job.output):
+        decisions["picture"] = "the middle slice only"
+    return {
+        "method": job.method,
+        "shape": result.x.shape,
+        "decisions": decisions,
+        **{name: getattr(result, name) for name in ("converged", "iterations", "sigma", "residual")},
+        "seconds": seconds,
+        "warnings": list(map(str, caught)),
+    }
+
+
+def _middle(x: Array) -> Array:
+    return np.atleast_2d(x[tuple(n // 2 for n in x.shape[:-2])])

@@ -1,0 +1,74 @@
+"""Sinograms: the angle axis, flat-field correction and the axis of rotation."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._arrays import Array
+from ..._checks import as_array, as_shape, check_finite
+from ...operators import Radon
+from ._scan import Scan, dimensions
+
+
+def sinogram(data: Array, angles: Any, center: Any, shape: Any, flat: Any, dark: Any) -> Scan:
+    """`data` is (angles, columns), its transpose, or (angles, slices, columns)."""
+    if data.dtype.kind == "c" or not 2 <= data.ndim <= 3:
+        raise ValueError(f"a sinogram must be real, with 2 or 3 axes, got {data.dtype} of shape {data.shape}")
+    check_finite(data, "data")
+    decisions = {}
+    if flat is not None:
+        data, decisions["correction"] = _absorption(data, flat, dark), "-log((data - dark) / (flat - dark))"
+    elif dark is not None:
+        raise ValueError("dark needs flat as well")
+    if angles is None:
+        angles, source = np.arange(len(data)) * 180 / len(data), "assumed "
+    else:
+        angles, source = as_array(angles, "angles", real=True).ravel(), ""
+    if len(angles) not in data.shape[:2]:
+        raise ValueError(f"angles must number one of the sinogram's sizes {data.shape[:2]}, got {len(angles)}")
+    data = data if len(angles) == len(data) else np.swapaxes(data, 0, 1)
+    if len(angles) > 8 and np.ptp(angles) <= 2 * np.pi:
+        raise ValueError(f"angles must be in degrees, got a span of only {np.ptp(angles):.3g}")
+    stack = np.moveaxis(data, 0, -2)
+    stack = stack[0] if stack.ndim == 3 and len(stack) == 1 else stack
+    columns = stack.shape[-1]
+    size = (columns, columns) if shape is None else as_shape(shape)
+    if len(size) != 2:
+        raise ValueError(f"shape must be that of one slice, (H, W), got {size}")
+    slices = f"{len(stack)} slices, " if stack.ndim == 3 else ""
+    decisions["data"] = f"sinogram, {slices}{len(angles)} angles {source}from {angles.min():g} to {angles.max():.4g} degrees, {columns} columns"
+    axis = _axis_of_rotation(stack, angles) if center is None else center
+    op = Radon(angles, (*stack.shape[:-2], *size), axis, columns=columns)
+    decisions["centre"] = f"the axis is at column {op.center:.1f}" + (", from the centres of mass" if center is None else "")
+    decisions["shape"] = f"{dimensions(size)}, not negative"
+    return Scan(stack, op, (0, None), decisions)
+
+
+def _absorption(data: Array, flat: Any, dark: Any) -> Array:
+    def field(value: Any, name: str) -> Array:
+        array = as_array(value, name, real=True).astype(data.dtype)
+        if array.shape[-(data.ndim - 1) :] != data.shape[1:]:
+            raise ValueError(f"{name} must hold images of shape {data.shape[1:]}, got {array.shape}")
+        return array.reshape(-1, *data.shape[1:]).mean(axis=0)
+
+    black = np.zeros((), data.dtype) if dark is None else field(dark, "dark")
+    light = field(flat, "flat") - black
+    if light.min() <= 0:
+        raise ValueError(f"flat must be brighter than dark everywhere, got {np.sum(light <= 0)} pixels that are not")
+    return -np.log(np.maximum((data - black) / light, 1e-4))
+
+
+def _axis_of_rotation(stack: Array, angles: Array) -> float:
+    """A projection's centre of mass is axis + a cos + b sin, provided that the object stays in view."""
+    rows = stack.reshape(-1, *stack.shape[-2:]).sum(axis=0, dtype=float)
+    columns, edge = rows.shape[1], max(rows.shape[1] // 32, 1)
+    air = np.median(np.concatenate([rows[:, :edge], rows[:, -edge:]], axis=1), axis=1, keepdims=True)
+    rows = rows - (air if np.abs(air).max() < 0.05 * rows.max() else 0)
+    mass, radians = rows.sum(axis=1), np.radians(angles)
+    model = np.stack([np.ones(len(angles)), np.cos(radians), np.sin(radians)], axis=1)
+    if mass.min() <= 0 or np.ptp(mass) > 0.2 * mass.mean() or len(angles) < 3 or np.linalg.cond(model) > 50:
+        raise ValueError(
+            "cannot find the axis of rotation: the object leaves the detector, the angles are too few, or the "
+            "data are not line integrals. Give center"
+        )
+    return float(np.clip(np.linalg.lstsq(model, rows @ np.arange(columns) / mass, rcond=None)[0][0], 0, columns - 1))
