@@ -28,5 +28,11 @@ if get_option('python')
 else
   test('kernels', executable('test_kernels', 'tests/c/test_kernels.c', dependencies: snq_dep), timeout: 600)
   test('steps', executable('test_steps', 'tests/c/test_steps.c', dependencies: snq_dep), timeout: 600)
-  executable('bench_kernels', 'bench/c/kernels.c', dependencies: snq_dep, build_by_default: false)
+  executable(
+    'bench_kernels',
+    'bench/c/kernels.c',
+    c_args: '-ffp-contract=fast',
+    dependencies: snq_dep,
+    build_by_default: false,
+  )
 endif

@@ -37,7 +37,9 @@ def compare(images: Mapping[str, ArrayLike | Result], reference: ArrayLike | Non
     panels = list(arrays.items()) if truth is None else [("reference", truth), *arrays.items()]
     for title, image in panels:
         if image.ndim < 2 or (truth is not None and image.shape != truth.shape):
-            raise ValueError(f"{title!r} must be an image with the reference's shape, if any, got {image.shape}")
+            raise ValueError(
+                f"{title!r} must be an image with the reference's shape, if any, got {image.shape}"
+            )
     shown = [_middle_slice(np.abs(x) if x.dtype.kind == "c" else x) for _, x in panels]
     scaled = shown if truth is None else shown[:1]
     limits = {"vmin": min(x.min() for x in scaled), "vmax": max(x.max() for x in scaled)}

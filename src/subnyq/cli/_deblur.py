@@ -31,9 +31,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", metavar="INPUT")
     _options.add_files(parser, "the result, in the format of its suffix")
     blur = parser.add_mutually_exclusive_group(required=True)
-    blur.add_argument("--kernel", metavar="FILE", help="a table or picture of the blur; it is scaled to unit sum")
-    blur.add_argument("--gaussian", type=float, metavar="PIXELS", help="the standard deviation of a Gaussian blur")
-    parser.add_argument("--boundary", choices=["open", "reflect", "periodic"], default="open", help="default: open")
+    blur.add_argument(
+        "--kernel", metavar="FILE", help="a table or picture of the blur; it is scaled to unit sum"
+    )
+    blur.add_argument(
+        "--gaussian", type=float, metavar="PIXELS", help="the standard deviation of a Gaussian blur"
+    )
+    parser.add_argument(
+        "--boundary", choices=["open", "reflect", "periodic"], default="open", help="default: open"
+    )
     parser.add_argument("--window", type=int, default=2, help="the frames solved together (default: 2)")
     parser.add_argument("--time-per-frame", type=float, metavar="SECONDS", help="a time budget")
     _options.add_solver(parser, "default: the range of 8-bit or 16-bit input")
@@ -74,7 +80,9 @@ def run(args: argparse.Namespace) -> bool:
     first = next(frames)
     whole_range = (0, int(np.iinfo(first.dtype).max)) if first.dtype in (np.uint8, np.uint16) else None
     bounds = args.bounds or whole_range
-    options: dict[str, Any] = {n: getattr(args, n) for n in ("window", "time_per_frame", "sigma", "max_iter", "tol")}
+    options: dict[str, Any] = {
+        n: getattr(args, n) for n in ("window", "time_per_frame", "sigma", "max_iter", "tol")
+    }
     # Single precision holds any 16-bit sample, and is twice as fast.
     samples = (f.astype(np.float32) if whole_range else f for f in itertools.chain([first], frames))
     op = Blur(kernel, first.shape[:2], args.boundary)
@@ -98,8 +106,18 @@ def run(args: argparse.Namespace) -> bool:
     seconds = time.perf_counter() - started
     if args.preview:
         top = whole_range[1] if whole_range else float(np.abs(first).max())
-        io.write(args.preview, sheet([("blurred", grey(first, top)), ("restored", grey(kept[0], top))]), inputs=inputs)
-    record = {"input": args.input, "output": args.output, "frames": count, "bounds": bounds, "seconds": seconds}
+        io.write(
+            args.preview,
+            sheet([("blurred", grey(first, top)), ("restored", grey(kept[0], top))]),
+            inputs=inputs,
+        )
+    record = {
+        "input": args.input,
+        "output": args.output,
+        "frames": count,
+        "bounds": bounds,
+        "seconds": seconds,
+    }
     lines = {
         "input": f"{args.input}, {count} of {'x'.join(map(str, first.shape))} {first.dtype}",
         "blur": f"{kernel.shape[0]}x{kernel.shape[1]}, {args.boundary} boundary",

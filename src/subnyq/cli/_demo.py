@@ -52,8 +52,15 @@ def _image_demo(
     y, sigma = simulate.add_noise(op.forward(truth), snr) if snr else (op.forward(truth), 0.0)
     result, seconds = _timed(method, y, op, sigma=sigma, **options)
     before = op.adjoint(y)
-    figures, picture = _comparison(truth, before if truth.dtype.kind == "c" else before.real, result.x, "zero-filled")
-    return f"{method.__name__} on {what}, from {mask.mean():.1%} of its spectrum", figures | {"seconds": seconds}, picture, None
+    figures, picture = _comparison(
+        truth, before if truth.dtype.kind == "c" else before.real, result.x, "zero-filled"
+    )
+    return (
+        f"{method.__name__} on {what}, from {mask.mean():.1%} of its spectrum",
+        figures | {"seconds": seconds},
+        picture,
+        None,
+    )
 
 
 def _mri(progress: bool) -> Shown:
@@ -63,7 +70,12 @@ def _mri(progress: bool) -> Shown:
     y, _ = simulate.add_noise(op.forward(truth), 35)
     result, seconds = _timed(sn.sara, y, op, progress=progress)
     figures, picture = _comparison(truth, op.adjoint(y), result.x, "zero-filled")
-    return f"sara on a head, from {mask.mean():.0%} of k-space and 8 coils", figures | {"seconds": seconds}, picture, None
+    return (
+        f"sara on a head, from {mask.mean():.0%} of k-space and 8 coils",
+        figures | {"seconds": seconds},
+        picture,
+        None,
+    )
 
 
 def _ct(progress: bool) -> Shown:
@@ -72,7 +84,14 @@ def _ct(progress: bool) -> Shown:
 
 
 def _sar(progress: bool) -> Shown:
-    return _image_demo("a radar scene", sn.hybrid, simulate.sar_scene(), simulate.random_mask(128, 0.22), 30, progress=progress)
+    return _image_demo(
+        "a radar scene",
+        sn.hybrid,
+        simulate.sar_scene(),
+        simulate.random_mask(128, 0.22),
+        30,
+        progress=progress,
+    )
 
 
 def _phantom(progress: bool) -> Shown:
@@ -86,8 +105,15 @@ def _video(progress: bool) -> Shown:
     y, _ = simulate.add_noise(op.forward(truth), 42)
     result, seconds = _timed(sn.restore_video, y, op, bounds=(0, 255), progress=progress)
     figures, picture = _comparison(truth[-1], y[-1], result.x[-1], "blurred")
-    film = [sheet([("blurred", grey(a, 255)), ("subnyq", grey(b, 255))]) for a, b in zip(y, result.x, strict=True)]
-    return "restore_video on 50 blurred frames of a signature", figures | {"seconds": seconds}, picture, np.stack(film)
+    film = [
+        sheet([("blurred", grey(a, 255)), ("subnyq", grey(b, 255))]) for a, b in zip(y, result.x, strict=True)
+    ]
+    return (
+        "restore_video on 50 blurred frames of a signature",
+        figures | {"seconds": seconds},
+        picture,
+        np.stack(film),
+    )
 
 
 def _wire(progress: bool) -> Shown:
@@ -96,7 +122,10 @@ def _wire(progress: bool) -> Shown:
     t = np.arange(40) / (40 * result.frequency)
     truth, video = capture.truth.video(t), result.video(t)
     film = [
-        sheet([(f"truth at {1e6 * when:.0f} microseconds", grey(a, 1, 604)), ("subnyq", grey(b, 1, 604))], columns=1)
+        sheet(
+            [(f"truth at {1e6 * when:.0f} microseconds", grey(a, 1, 604)), ("subnyq", grey(b, 1, 604))],
+            columns=1,
+        )
         for when, a, b in zip(t, truth, video, strict=True)
     ]
     figures = {"frequency": result.frequency, "snr": _snr(video, truth), "seconds": seconds}
@@ -109,7 +138,9 @@ _DEMOS = {"mri": _mri, "ct": _ct, "sar": _sar, "phantom": _phantom, "video": _vi
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("name", nargs="?", choices=list(_DEMOS), default="mri", help="default: mri")
-    parser.add_argument("-o", "--output", help="the picture (default: subnyq-NAME.png); any animation goes beside it")
+    parser.add_argument(
+        "-o", "--output", help="the picture (default: subnyq-NAME.png); any animation goes beside it"
+    )
 
 
 def run(args: argparse.Namespace) -> bool:
@@ -127,6 +158,10 @@ def run(args: argparse.Namespace) -> bool:
     if "frequency" in figures:
         lines["frequency"] = f"{figures['frequency']:.3f} Hz"
     before = f", from {figures['snr_before']:.1f} dB" if "snr_before" in figures else ""
-    lines |= {"SNR": f"{figures['snr']:.1f} dB{before}", "time": f"{figures['seconds']:.2f} s", "saved": ", ".join(saved)}
+    lines |= {
+        "SNR": f"{figures['snr']:.1f} dB{before}",
+        "time": f"{figures['seconds']:.2f} s",
+        "saved": ", ".join(saved),
+    }
     report({"demo": args.name, **figures, "outputs": saved}, lines, args.json)
     return False

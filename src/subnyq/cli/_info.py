@@ -25,6 +25,8 @@ def run(args: argparse.Namespace) -> bool:
             failed = True
             continue
         arrays = {name: {"shape": info.shape, "dtype": str(info.dtype)} for name, info in found.items()}
-        lines = {f"{path}:{name}" if name else path: f"{info.dtype} {info.shape}" for name, info in found.items()}
+        lines = {
+            f"{path}:{name}" if name else path: f"{info.dtype} {info.shape}" for name, info in found.items()
+        }
         report({"input": path, "arrays": arrays}, lines or {path: "no numeric arrays"}, args.json)
     return failed

@@ -25,15 +25,25 @@ def bound(text: str) -> float | None:
 
 def add_files(parser: argparse.ArgumentParser, output: str) -> None:
     parser.add_argument("-o", "--output", required=True, help=output)
-    parser.add_argument("--preview", metavar="PICTURE", help="also save a labelled picture, such as preview.png")
-    parser.add_argument("--decimal", choices=[".", ","], help="the decimal mark of a text table that is ambiguous")
-    parser.add_argument("--max-bytes", type=int, metavar="N", help="the largest array to read (default: 4 GiB)")
+    parser.add_argument(
+        "--preview", metavar="PICTURE", help="also save a labelled picture, such as preview.png"
+    )
+    parser.add_argument(
+        "--decimal", choices=[".", ","], help="the decimal mark of a text table that is ambiguous"
+    )
+    parser.add_argument(
+        "--max-bytes", type=int, metavar="N", help="the largest array to read (default: 4 GiB)"
+    )
 
 
 def add_solver(parser: argparse.ArgumentParser, bounds: str | None) -> None:
-    parser.add_argument("--sigma", type=float, help="the noise per sample; 0 for exact data (default: estimated)")
+    parser.add_argument(
+        "--sigma", type=float, help="the noise per sample; 0 for exact data (default: estimated)"
+    )
     if bounds:
-        parser.add_argument("--bounds", nargs=2, type=bound, metavar=("LO", "HI"), help=f"numbers, or none; {bounds}")
+        parser.add_argument(
+            "--bounds", nargs=2, type=bound, metavar=("LO", "HI"), help=f"numbers, or none; {bounds}"
+        )
     parser.add_argument("--max-iter", type=int, metavar="N", help="the cap on iterations")
     parser.add_argument("--tol", type=float, help="the stopping tolerance")
 
@@ -63,7 +73,17 @@ def write(path: str, array: Array, inputs: list[str], fps: float = 30) -> None:
     suffix = file_of(path).suffix.lower()
     if suffix in (".cfl", ".hdr"):
         array = array.astype(np.complex64)
-    elif array.dtype.kind == "c" and suffix in (".fits", ".fit", ".fts", ".tif", ".tiff", ".txt", ".csv", ".tsv", ".dat"):
+    elif array.dtype.kind == "c" and suffix in (
+        ".fits",
+        ".fit",
+        ".fts",
+        ".tif",
+        ".tiff",
+        ".txt",
+        ".csv",
+        ".tsv",
+        ".dat",
+    ):
         array = np.abs(array)
     io.write(path, array, inputs=inputs, fps=fps)
 

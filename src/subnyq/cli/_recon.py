@@ -53,7 +53,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--maps", metavar="FILE", help="coil maps")
     group.add_argument("--coil-axis", type=axis, metavar="AXIS", help="an axis of the input, or none")
     group.add_argument("--centered", action=flag, help="whether zero frequency is in the middle")
-    group.add_argument("--shift", action=flag, help="whether to move the image from the corners to the middle")
+    group.add_argument(
+        "--shift", action=flag, help="whether to move the image from the corners to the middle"
+    )
     group.add_argument("--ndim", type=int, help="3 for a volume, 2 for a stack of slices")
     group.add_argument("--coords", metavar="FILE", help="where non-Cartesian samples lie")
     group.add_argument("--units", choices=list(UNITS), help="of the coordinates")
@@ -66,7 +68,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--dark", metavar="FILE", help="exposures with no beam")
     group = parser.add_argument_group("many inputs")
     group.add_argument("--skip-existing", action="store_true", help="leave inputs whose outputs exist")
-    group.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster whose workers see the same files")
+    group.add_argument(
+        "--scheduler", metavar="ADDRESS", help="of a Dask cluster whose workers see the same files"
+    )
 
 
 def run(args: argparse.Namespace) -> bool:
@@ -77,11 +81,17 @@ def run(args: argparse.Namespace) -> bool:
     for source in args.inputs:
         name = _options.file_of(source).stem
         output, preview = (path and path.replace("{name}", name) for path in (args.output, args.preview))
-        jobs.append(argparse.Namespace(**{**vars(args), "input": source, "output": output, "preview": preview, "inputs": inputs}))
+        jobs.append(
+            argparse.Namespace(
+                **{**vars(args), "input": source, "output": output, "preview": preview, "inputs": inputs}
+            )
+        )
     _options.check_outputs([path for job in jobs for path in (job.output, job.preview)], inputs)
     for job in list(jobs) if args.skip_existing else ():
         if all(_options.file_of(path).exists() for path in filter(None, (job.output, job.preview))):
-            report({"input": job.input, "output": job.output, "skipped": True}, {"skipped": job.input}, args.json)
+            report(
+                {"input": job.input, "output": job.output, "skipped": True}, {"skipped": job.input}, args.json
+            )
             jobs.remove(job)
     failed = False
     with contextlib.closing(_outcomes(jobs, args.scheduler)) as outcomes:
@@ -96,12 +106,16 @@ def run(args: argparse.Namespace) -> bool:
                 continue
             record |= {"input": job.input, "output": job.output}
             ending = "" if record["converged"] else ", not converged"
-            summary = f"{job.output}, after {record['iterations']} iterations in {record['seconds']:.2f} s{ending}"
+            summary = (
+                f"{job.output}, after {record['iterations']} iterations in {record['seconds']:.2f} s{ending}"
+            )
             report(record, {"input": job.input, **record["decisions"], "output": summary}, args.json)
     return failed
 
 
-def _outcomes(jobs: list[argparse.Namespace], scheduler: str | None) -> Generator[Callable[[], dict[str, Any]], None, None]:
+def _outcomes(
+    jobs: list[argparse.Namespace], scheduler: str | None
+) -> Generator[Callable[[], dict[str, Any]], None, None]:
     if scheduler is None:
         for job in jobs:
             yield functools.partial(_reconstruct, job, show_progress(job.json))
@@ -114,7 +128,11 @@ def _outcomes(jobs: list[argparse.Namespace], scheduler: str | None) -> Generato
 
 def _absolute(job: argparse.Namespace) -> argparse.Namespace:
     """Workers have working folders of their own."""
-    paths = {name: os.path.abspath(path) for name in ("input", "output", "preview", *_FILES) if (path := getattr(job, name))}
+    paths = {
+        name: os.path.abspath(path)
+        for name in ("input", "output", "preview", *_FILES)
+        if (path := getattr(job, name))
+    }
     return argparse.Namespace(**{**vars(job), **paths, "inputs": list(map(os.path.abspath, job.inputs))})
 
 
@@ -127,7 +145,11 @@ def _sources(job: argparse.Namespace) -> dict[str, str]:
     """The file for each array argument, with those that a Data Exchange file brings along."""
     paths = {"data": job.input}
     if job.input.lower().endswith((".h5", ".hdf5")) and "exchange/data" in (held := io.contents(job.input)):
-        paths = {name: f"{job.input}:{key}" for name, key in {"data": "exchange/data", **_EXCHANGE}.items() if key in held}
+        paths = {
+            name: f"{job.input}:{key}"
+            for name, key in {"data": "exchange/data", **_EXCHANGE}.items()
+            if key in held
+        }
     return paths | {name: path for name in _FILES if (path := getattr(job, name))}
 
 

@@ -32,14 +32,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--codes", required=True, metavar="FILE")
     parser.add_argument("--starts", required=True, metavar="FILE")
     parser.add_argument("--rate", required=True, type=float, help="time steps per second")
-    parser.add_argument("--steps", type=int, metavar="N", help="in the record (default: to the end of the last code)")
+    parser.add_argument(
+        "--steps", type=int, metavar="N", help="in the record (default: to the end of the last code)"
+    )
     parser.add_argument("--method", choices=["harmonic", "l21"], default="harmonic", help="default: harmonic")
     parser.add_argument("--model", choices=["wire", "periodic"], help="default: wire")
     parser.add_argument("--outliers", choices=["median", "rpca", "joint"], help="remove bubbles and the like")
-    parser.add_argument("--band", nargs=2, type=float, metavar=("LO", "HI"), help="the frequencies to search, in Hz")
+    parser.add_argument(
+        "--band", nargs=2, type=float, metavar=("LO", "HI"), help="the frequencies to search, in Hz"
+    )
     parser.add_argument("--frames", type=int, default=60, metavar="N", help="in the output (default: 60)")
-    parser.add_argument("--periods", type=float, default=1.0, metavar="N", help="that the output spans (default: 1)")
-    parser.add_argument("--positions", metavar="FILE", help="save the time, then the wire's column in each row")
+    parser.add_argument(
+        "--periods", type=float, default=1.0, metavar="N", help="that the output spans (default: 1)"
+    )
+    parser.add_argument(
+        "--positions", metavar="FILE", help="save the time, then the wire's column in each row"
+    )
     _options.add_solver(parser, None)
 
 
@@ -51,8 +59,14 @@ def overview(frames: Array, result: StrobeResult, truth: Any = None) -> Array:
     shown = (frames / np.where(light > 0, light, 1))[:4]
     return sheet(
         [
-            ("the first recorded frames", grey(np.concatenate(np.pad(shown, [(0, 0), (0, 1), (0, 0)])), side=604)),
-            (f"spectrum: found {result.frequency:.3f} Hz", graph(result.frequencies, [result.spectrum], "Hz")),
+            (
+                "the first recorded frames",
+                grey(np.concatenate(np.pad(shown, [(0, 0), (0, 1), (0, 0)])), side=604),
+            ),
+            (
+                f"spectrum: found {result.frequency:.3f} Hz",
+                graph(result.frequencies, [result.spectrum], "Hz"),
+            ),
             ("position in pixels" + (" (true: blue)" if truth else ""), graph(1e3 * t, positions, "ms")),
         ],
         columns=1,
@@ -72,7 +86,9 @@ def run(args: argparse.Namespace) -> bool:
     started = time.perf_counter()
     with collecting() as caught:
         op = Strobe(codes, starts.ravel(), steps, args.rate)
-        result = superresolve(frames, op, progress=show_progress(args.json), **{n: getattr(args, n) for n in names})
+        result = superresolve(
+            frames, op, progress=show_progress(args.json), **{n: getattr(args, n) for n in names}
+        )
         seconds = time.perf_counter() - started
         if math.isnan(result.frequency):
             raise ValueError(f"no frequency was found: {caught[0] if caught else 'nothing moves'}")

@@ -33,7 +33,9 @@ def estimate_maps(
     size, crop = as_integer(size, "size", _LEAST_SIDE), as_number(crop, "crop", least=0, most=1)
     threshold, axes = as_number(threshold, "threshold", least=0, most=1), tuple(range(1, kspace.ndim))
     centre = _sampled_centre(kspace if as_flag(centered, "centered") else np.fft.fftshift(kspace, axes), size)
-    maps = _maps_from_centre(centre, kspace.shape[1:], threshold, crop).astype(complex_dtype(kspace.dtype), copy=False)
+    maps = _maps_from_centre(centre, kspace.shape[1:], threshold, crop).astype(
+        complex_dtype(kspace.dtype), copy=False
+    )
     return maps if centered else np.fft.ifftshift(maps, axes)
 
 
@@ -46,7 +48,9 @@ def _sampled_centre(kspace: Array, size: int) -> Array:
         if wider.stop - wider.start <= size and mask[(*box[:axis], wider, *box[axis + 1 :])].all():
             box[axis] = wider
     sides = mask[tuple(box)].shape
-    if not mask[tuple(box)].all() or any(side < min(_LEAST_SIDE, n) for side, n in zip(sides, mask.shape, strict=True)):
+    if not mask[tuple(box)].all() or any(
+        side < min(_LEAST_SIDE, n) for side, n in zip(sides, mask.shape, strict=True)
+    ):
         found = "x".join(map(str, sides)) if mask[tuple(box)].all() else "none"
         raise ValueError(
             f"kspace has no fully sampled centre to estimate coil maps from: found {found}, need {_LEAST_SIDE} "

@@ -66,7 +66,9 @@ def reconstruct(
         return _c_salsa(problem, terms, sigma, rounds, max_iter or 2000, tol, monitor)
 
     def estimate(problem: Problem) -> float:
-        return tuned_noise(problem, lambda part, s: _c_salsa(part, terms, s, rounds, 500, 1e-3, Monitor("")).image)
+        return tuned_noise(
+            problem, lambda part, s: _c_salsa(part, terms, s, rounds, 500, 1e-3, Monitor("")).image
+        )
 
     homogeneous = all(isinstance(term, Lp | TV | Sparse) for term in terms)
     return run(problem, sigma, monitor, solve, estimate, zero_is_best=homogeneous)

@@ -44,15 +44,22 @@ def map_scans(
     scans = scans if lazy else list(scans)
     ops = [op] * len(scans) if op is None or isinstance(op, Operator) else list(op)
     if len(ops) != len(scans):
-        raise ValueError(f"op must be one operator, or one for each of the {len(scans)} scans, got {len(ops)}")
+        raise ValueError(
+            f"op must be one operator, or one for each of the {len(scans)} scans, got {len(ops)}"
+        )
     if lazy:
         if executor is not None or op is None:
-            raise ValueError("a Dask array needs an op, and takes no executor: compute() chooses where it runs")
+            raise ValueError(
+                "a Dask array needs an op, and takes no executor: compute() chooses where it runs"
+            )
         return _lazily(method, scans, ops, options)
 
     call = functools.partial(_call, method, options)
     if executor is None:
-        return [_report(index, functools.partial(call, *pair)) for index, pair in enumerate(zip(scans, ops, strict=True))]
+        return [
+            _report(index, functools.partial(call, *pair))
+            for index, pair in enumerate(zip(scans, ops, strict=True))
+        ]
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)
     if not isinstance(executor, concurrent.futures.Executor):
@@ -65,7 +72,9 @@ def map_scans(
             future.cancel()
 
 
-def _call(method: Callable[..., Any], options: dict[str, Any], scan: Any, op: Operator | None) -> tuple[Any, list[Warning]]:
+def _call(
+    method: Callable[..., Any], options: dict[str, Any], scan: Any, op: Operator | None
+) -> tuple[Any, list[Warning]]:
     with collecting() as caught:
         return method(scan, **options) if op is None else method(scan, op, **options), caught
 

@@ -77,12 +77,20 @@ def recon(
         dark: Exposures with no beam.
         **options: Passed to the method: `sigma`, `bounds`, `progress` and so on.
     """
-    given = {name: value for name, value in locals().items() if name not in ("data", "method", "kind", "options")}
+    given = {
+        name: value for name, value in locals().items() if name not in ("data", "method", "kind", "options")
+    }
     solve = METHODS[as_choice(method, "method", tuple(METHODS))]
     array = as_array(data, "data", finite=False)
     if kind is None:
         is_real = array.dtype.kind == "f" and all(given[name] is None for name in KINDS["kspace"][1])
-        kind = "non-cartesian" if coords is not None else "sinogram" if is_real or angles is not None else "kspace"
+        kind = (
+            "non-cartesian"
+            if coords is not None
+            else "sinogram"
+            if is_real or angles is not None
+            else "kspace"
+        )
     prepare, names = KINDS[as_choice(kind, "kind", tuple(KINDS))]
     if stray := [name for name, value in given.items() if value is not None and name not in names]:
         raise ValueError(f"{stray[0]} does not apply to data of kind {kind!r}")

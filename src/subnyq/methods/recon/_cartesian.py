@@ -14,7 +14,9 @@ from ._scan import Scan, dimensions
 _MOST_COILS = 128
 
 
-def cartesian(data: Array, mask: Any, maps: Any, coil_axis: Any, centered: Any, shift: Any, ndim: Any) -> Scan:
+def cartesian(
+    data: Array, mask: Any, maps: Any, coil_axis: Any, centered: Any, shift: Any, ndim: Any
+) -> Scan:
     """Brings the data to (coils, *stack, *grid), with k-space and image both centred."""
     data = data.astype(complex_dtype(data.dtype))
     missing = np.isnan(data)
@@ -37,11 +39,17 @@ def cartesian(data: Array, mask: Any, maps: Any, coil_axis: Any, centered: Any, 
         mask = data.any(axis=0)
     else:
         mask = as_mask(mask)
-        mask = _coils_first(mask, axis).any(axis=0) if mask.shape == layout else broadcast(mask.squeeze(), "mask", data.shape[1:], bool)
+        mask = (
+            _coils_first(mask, axis).any(axis=0)
+            if mask.shape == layout
+            else broadcast(mask.squeeze(), "mask", data.shape[1:], bool)
+        )
         if (_coils_first(missing, axis) & mask).any():
             raise ValueError("data must be finite where the mask has a sample, got NaN")
     what = f"{dimensions(stack)} slices of " if stack else "a volume of " if len(axes) == 3 else ""
-    decisions["data"] = f"Cartesian k-space, {what}{dimensions(data.shape[-len(axes) :])}, {mask.mean():.1%} sampled"
+    decisions["data"] = (
+        f"Cartesian k-space, {what}{dimensions(data.shape[-len(axes) :])}, {mask.mean():.1%} sampled"
+    )
 
     centered = _middle_over_edge(data, axes) > 1 if centered is None else as_flag(centered, "centered")
     if not centered:  # the same image as the plain inverse FFT gives
@@ -104,7 +112,8 @@ def _coil_axis(data: Array, peaks: list[float]) -> int | None:
         axis
         for axis in (real[0], real[-1], *real[1:-1])
         if data.shape[axis] <= _MOST_COILS
-        and np.count_nonzero(sampled) > 0.98 * sampled.any(axis).sum() * sampled.any(_others(axis, data.ndim)).sum()
+        and np.count_nonzero(sampled)
+        > 0.98 * sampled.any(axis).sum() * sampled.any(_others(axis, data.ndim)).sum()
     ]
     flat = [axis for axis in fitting if peaks[axis] < 10]
     if flat:

@@ -19,7 +19,10 @@ _NEWTON_STEPS, _INNER_STEPS = 9, 12
 def _cosines(shape: Shape) -> list[Array]:
     k = np.arange(_TERMS)
     places = [(np.arange(n) - n // 2) / n + 0.5 for n in shape]
-    return [(np.cos(np.pi * np.outer(t, k)) * np.exp(-((k / _SMOOTHNESS) ** 2))).astype(np.float32) for t in places]
+    return [
+        (np.cos(np.pi * np.outer(t, k)) * np.exp(-((k / _SMOOTHNESS) ** 2))).astype(np.float32)
+        for t in places
+    ]
 
 
 def _along_each(matrices: list[Array], array: Array) -> Array:
@@ -35,7 +38,9 @@ def smooth_maps(data: Array, coords: Array, shape: Shape) -> Array:
     coords = coords * np.array(shape) / coarse
     near = np.all(np.abs(coords) <= 0.5, axis=-1)
     if not np.any(np.all(np.abs(coords) * coarse <= 1.5, axis=-1)) or not data[:, near].any():
-        raise ValueError("the samples miss the centre of k-space, so coil maps cannot be estimated: supply maps")
+        raise ValueError(
+            "the samples miss the centre of k-space, so coil maps cannot be estimated: supply maps"
+        )
     op, pixels = NonUniformFourier(coords[near], coarse), math.prod(coarse)
     weights, y = op.weights.astype(np.float32), data[:, near] / np.abs(data).max()
     y = (y * 100 / math.sqrt(np.sum(weights * np.abs(y) ** 2))).astype(np.complex64)
@@ -53,7 +58,10 @@ def smooth_maps(data: Array, coords: Array, shape: Shape) -> Array:
 
     def normal(step: Array) -> Array:
         more_image, more_series = split(step.astype(np.complex64))
-        return pull_back(op.forward(more_image * maps + image * _along_each(expand, more_series))) + damping * step
+        return (
+            pull_back(op.forward(more_image * maps + image * _along_each(expand, more_series)))
+            + damping * step
+        )
 
     from scipy.sparse.linalg import LinearOperator, cg
 

@@ -14,7 +14,9 @@ from ._scan import Scan, dimensions
 UNITS = {"cycles": "cycles per pixel", "radians": "radians per pixel", "pixels": "grid steps"}
 
 
-def scattered(data: Array, coords: Any, units: Any, shape: Any, weights: Any, maps: Any, coil_axis: Any) -> Scan:
+def scattered(
+    data: Array, coords: Any, units: Any, shape: Any, weights: Any, maps: Any, coil_axis: Any
+) -> Scan:
     check_finite(data, "data")
     coords = _vectors_last(as_array(coords, "coords"))
     samples, ndim = coords.shape[:-1], coords.shape[-1]
@@ -25,7 +27,11 @@ def scattered(data: Array, coords: Any, units: Any, shape: Any, weights: Any, ma
         units = "cycles" if reach.max() <= 0.501 else "radians" if reach.max() <= 1.001 * np.pi else "pixels"
     as_choice(units, "units", tuple(UNITS))
     guessed = shape is None and maps is None
-    shape = _shape(reach, units, math.prod(samples)) if guessed else as_shape(np.shape(maps)[1:] if shape is None else shape)
+    shape = (
+        _shape(reach, units, math.prod(samples))
+        if guessed
+        else as_shape(np.shape(maps)[1:] if shape is None else shape)
+    )
     if len(shape) != ndim:
         raise ValueError(f"shape must have {ndim} sizes, as the coordinates do, got {shape}")
     coords = coords / {"cycles": 1, "radians": 2 * np.pi, "pixels": np.array(shape)}[units]
@@ -50,7 +56,9 @@ def _vectors_last(coords: Array) -> Array:
         return np.stack([coords.real, coords.imag], axis=-1)
     coords = coords.real
     if coords.ndim < 2 or min(coords.shape[0], coords.shape[-1]) > 3:
-        raise ValueError(f"coords must be complex, or have 2 or 3 components on the first or last axis, got {coords.shape}")
+        raise ValueError(
+            f"coords must be complex, or have 2 or 3 components on the first or last axis, got {coords.shape}"
+        )
     coords = coords if coords.shape[-1] <= 3 else np.moveaxis(coords, 0, -1)
     return coords[..., :2] if coords.shape[-1] == 3 and not coords[..., 2].any() else coords
 
@@ -62,11 +70,15 @@ def _coil_axis(data: Shape, samples: Shape, given: Any) -> int | None:
     if given is None:
         choices: list[int | None] = [None, len(data) - 1, *range(len(data))]
     else:
-        choices = [None if given == "none" else as_integer(given, "coil_axis", -len(data), len(data) - 1) % len(data)]
+        choices = [
+            None if given == "none" else as_integer(given, "coil_axis", -len(data), len(data) - 1) % len(data)
+        ]
     for axis in choices:
         if fits(axis):
             return axis
-    raise ValueError(f"data must have the coordinates' shape {samples}, and at most a coil axis besides, got {data}")
+    raise ValueError(
+        f"data must have the coordinates' shape {samples}, and at most a coil axis besides, got {data}"
+    )
 
 
 def _shape(reach: Array, units: str, count: int) -> Shape:

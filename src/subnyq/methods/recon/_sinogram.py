@@ -25,7 +25,9 @@ def sinogram(data: Array, angles: Any, center: Any, shape: Any, flat: Any, dark:
     else:
         angles, source = as_array(angles, "angles", real=True).ravel(), ""
     if len(angles) not in data.shape[:2]:
-        raise ValueError(f"angles must number one of the sinogram's sizes {data.shape[:2]}, got {len(angles)}")
+        raise ValueError(
+            f"angles must number one of the sinogram's sizes {data.shape[:2]}, got {len(angles)}"
+        )
     data = data if len(angles) == len(data) else np.swapaxes(data, 0, 1)
     if len(angles) > 8 and np.ptp(angles) <= 2 * np.pi:
         raise ValueError(f"angles must be in degrees, got a span of only {np.ptp(angles):.3g}")
@@ -36,10 +38,14 @@ def sinogram(data: Array, angles: Any, center: Any, shape: Any, flat: Any, dark:
     if len(size) != 2:
         raise ValueError(f"shape must be that of one slice, (H, W), got {size}")
     slices = f"{len(stack)} slices, " if stack.ndim == 3 else ""
-    decisions["data"] = f"sinogram, {slices}{len(angles)} angles {source}from {angles.min():g} to {angles.max():.4g} degrees, {columns} columns"
+    decisions["data"] = (
+        f"sinogram, {slices}{len(angles)} angles {source}from {angles.min():g} to {angles.max():.4g} degrees, {columns} columns"
+    )
     axis = _axis_of_rotation(stack, angles) if center is None else center
     op = Radon(angles, (*stack.shape[:-2], *size), axis, columns=columns)
-    decisions["centre"] = f"the axis is at column {op.center:.1f}" + (", from the centres of mass" if center is None else "")
+    decisions["centre"] = f"the axis is at column {op.center:.1f}" + (
+        ", from the centres of mass" if center is None else ""
+    )
     decisions["shape"] = f"{dimensions(size)}, not negative"
     return Scan(stack, op, (0, None), decisions)
 
@@ -54,7 +60,9 @@ def _absorption(data: Array, flat: Any, dark: Any) -> Array:
     black = np.zeros((), data.dtype) if dark is None else field(dark, "dark")
     light = field(flat, "flat") - black
     if light.min() <= 0:
-        raise ValueError(f"flat must be brighter than dark everywhere, got {np.sum(light <= 0)} pixels that are not")
+        raise ValueError(
+            f"flat must be brighter than dark everywhere, got {np.sum(light <= 0)} pixels that are not"
+        )
     return -np.log(np.maximum((data - black) / light, 1e-4))
 
 
@@ -71,4 +79,6 @@ def _axis_of_rotation(stack: Array, angles: Array) -> float:
             "cannot find the axis of rotation: the object leaves the detector, the angles are too few, or the "
             "data are not line integrals. Give center"
         )
-    return float(np.clip(np.linalg.lstsq(model, rows @ np.arange(columns) / mass, rcond=None)[0][0], 0, columns - 1))
+    return float(
+        np.clip(np.linalg.lstsq(model, rows @ np.arange(columns) / mass, rcond=None)[0][0], 0, columns - 1)
+    )

@@ -68,7 +68,9 @@ class _Probe:
         return _Fit(first, misfit, max(count - passed, 0.01 * count))
 
 
-def tune(window: Window, sigma: float | None, start: float | None = None) -> tuple[tuple[float, float], float]:
+def tune(
+    window: Window, sigma: float | None, start: float | None = None
+) -> tuple[tuple[float, float], float]:
     """The weights that best predict the noise-free data, by Stein's unbiased risk, and the noise level.
 
     Equal weights go down a ladder from `start`, or from well above any useful weight. Then comes one trial of

@@ -1,0 +1,66 @@
+# Every target does its own set-up, in .venv. docs/contributing.md describes them.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+export PATH := $(BIN):$(PATH)
+
+SOURCES := meson.build meson.options pyproject.toml $(shell find csrc src -type f -not -name '*.pyc')
+# One thread in each of several test processes; two BLAS pools on two cores would only fight.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4
+PIP := $(BIN)/python -m pip install -q
+INSTALL := $(PIP) --no-build-isolation -Cbuild-dir=build/python
+
+.PHONY: demo test test-all test-c lint bench bench-c papers docs clean
+
+demo: $(VENV)/installed
+	$(BIN)/subnyq demo
+
+test: $(VENV)/extra-test
+	$(PYTEST) -m "not slow"
+
+test-all: $(VENV)/extra-test
+	$(PYTEST)
+
+# For example: make test-c CC=clang. Warnings are errors, and AddressSanitizer and UBSan are on.
+C_BUILD := build/sanitize-$(notdir $(lastword $(CC)))
+test-c: $(VENV)/tools
+	test -f $(C_BUILD)/build.ninja || CC="$(CC)" meson setup $(C_BUILD) -Dwerror=true -Doptimization=g \
+		-Db_sanitize=address,undefined -Db_lundef=false
+	UBSAN_OPTIONS=halt_on_error=1 meson test -C $(C_BUILD) --verbose
+
+lint: $(VENV)/extra-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/extra-bench
+	$(BIN)/python bench/run.py
+
+papers: $(VENV)/extra-bench
+	$(BIN)/python bench/papers.py
+
+bench-c: $(VENV)/tools
+	test -f build/c/build.ninja || meson setup build/c
+	meson compile -C build/c bench_kernels
+	build/c/bench_kernels
+
+docs: $(VENV)/installed
+	$(BIN)/python docs/make_reference.py
+	$(BIN)/subnyq demo -o docs/images/demo.png
+
+clean:
+	rm -rf build $(VENV)
+
+$(VENV)/tools:
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) "meson-python>=0.18" ninja "Cython>=3.0.10" "numpy>=2"
+	touch $@
+
+$(VENV)/installed: $(VENV)/tools $(SOURCES)
+	@echo "Compiling subnyq; the first time takes about a minute."
+	$(INSTALL) .
+	touch $@
+
+$(VENV)/extra-%: $(VENV)/installed
+	$(INSTALL) ".[$*]"
+	touch $@
