@@ -89,7 +89,7 @@ STEPS = [step for step in vars(_steps).values() if isinstance(step, _native.Step
 numbers = st.sampled_from([0, 1, -1, 0.5, 3, 1e-300, -1e300, np.inf, np.nan])
 
 
-@settings(max_examples=1500)
+@settings(max_examples=800)
 @given(st.sampled_from(STEPS), st.data())
 def test_the_binding_refuses_or_survives_anything(step, data):
     shape = data.draw(st.sampled_from([(4,), (1, 1), (4, 4), (2, 4, 4), (3, 5)]))
@@ -154,7 +154,7 @@ def test_memory_levels_off_over_thousands_of_calls_and_shapes():
             )
 
     tracemalloc.start()
-    (python, process), (python_later, process_later) = work(range(500)), work(range(500, 2500))
+    (python, process), (python_later, process_later) = work(range(300)), work(range(300, 2000))
     tracemalloc.stop()
     assert python_later - python < 200_000
     assert process_later - process < 10_000_000

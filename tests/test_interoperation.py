@@ -76,7 +76,7 @@ def test_our_proxes_in_pyproximal_and_theirs_in_ours():
         return pyproximal.optimization.primal.ProximalGradient(data, prior, np.zeros(256), tau=0.5, niter=50)
 
     def tv(x, weight):
-        return sn.kernels.prox_tv(x, weight, tol=1e-9)
+        return sn.kernels.prox_tv(x, weight, tol=1e-7)
 
     assert error(minimise(Ours(tv, 0.05)), tv(IMAGE, 0.05).ravel()) < 1e-4
     rows = pyproximal.L21(16, 0.5).prox(IMAGE.T.ravel(), 1.0).reshape(16, 16).T

@@ -134,9 +134,13 @@ def test_bad_input(data, options, message):
         sn.recon(data, **options)
 
 
+def as_video(y, op, **options):
+    return sn.restore_video(y if isinstance(op, sn.Blur) and y.ndim > 2 else [y], op, **options)
+
+
 @pytest.mark.filterwarnings("ignore:tvp found no")
 @pytest.mark.parametrize(
-    "method", [sn.sara, sn.hybrid, sn.tvp, lambda y, op, **o: sn.restore_video([y], op, **o)]
+    "method", [sn.sara, sn.hybrid, sn.tvp, as_video]
 )
 @pytest.mark.parametrize("name", OPERATORS)
 def test_every_method_fits_the_data_of_every_operator(name, method):

@@ -30,7 +30,7 @@ OPERATORS = {
     "dictionary": lambda: sn.WaveletDictionary((9, 6), ("db1", "db4", "dirac"), 2),
     "dictionary volume": lambda: sn.WaveletDictionary((4, 3, 5), ("db2", "haar"), 1),
     "blur": lambda: sn.Blur(noise((4, 3)), (7, 8)),
-    "blur reflect": lambda: sn.Blur(noise((3, 4)), (2, 5, 7), "reflect"),
+    "blur reflect": lambda: sn.Blur(noise((3, 4)) ** 2, (2, 5, 7), "reflect"),
     "blur open": lambda: sn.Blur(noise((2, 5)), (6, 7), "open"),
     "radon": lambda: sn.Radon(np.arange(-20, 360, 35), (9, 11), 4.3),
     "radon stack": lambda: sn.Radon([0, 45, 90], (2, 6, 6), columns=9),

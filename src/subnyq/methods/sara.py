@@ -1,6 +1,7 @@
 """Sparsity averaging reweighted analysis (Carrillo et al., "Sparsity averaging for compressive imaging")."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,9 @@ from ..solvers._run import Outcome, check_stopping, run
 
 _SOLVERS = {"primal-dual": PrimalDual, "douglas-rachford": DouglasRachford}
 _ROUNDS = 10
+
+# Revises an estimated sigma, given the misfit per sample and the iterations so far.
+_Follow = Callable[[float, float, int], float]
 
 
 def sara(
@@ -77,16 +81,20 @@ def sara(
             problem.shape, bases, default_levels(problem.shape, problem.ndim), ndim=problem.ndim
         )
     frame = check_frame(dictionary, problem.shape, problem.dtype)
-    # With about as many samples as pixels, from several coils, the residual itself measures the noise.
-    self_tuning = sigma is None and prior == "multiscale" and reweight and _many_coil_samples(op)
+    follow: _Follow | None = None
+    estimated = sigma is None and prior == "multiscale"
+    if by_residual := estimated and reweight and _many_coil_samples(op):
+        follow = _down_to_residual
+    elif estimated and not problem.rows.exact:
+        follow = _up_if_stalled
 
     def solve(problem: Problem, sigma: float, monitor: Monitor) -> Outcome:
         state = kind(problem, frame, sigma, iteration)
-        return _algorithm_1(state, _ROUNDS if reweight else 0, max_iter or 1000, tol, monitor, self_tuning)
+        return _algorithm_1(state, _ROUNDS if reweight else 0, max_iter or 1000, tol, monitor, follow)
 
     def estimate(problem: Problem) -> float:
-        if self_tuning:
-            return _outer_level(problem)
+        if by_residual:
+            return math.sqrt(np.median(np.mean(np.abs(problem.rows.data) ** 2, axis=0)))  # too high, safely
         if prior == "multiscale":
             return wavelet_noise(problem, frame)
         return tuned_noise(problem, lambda part, sigma: solve(part, sigma, Monitor("sara")).image)
@@ -95,7 +103,7 @@ def sara(
 
 
 def _algorithm_1(
-    state: PaperPrior, rounds: int, max_iter: int, tol: float | None, monitor: Monitor, self_tuning: bool
+    state: PaperPrior, rounds: int, max_iter: int, tol: float | None, monitor: Monitor, follow: _Follow | None
 ) -> Outcome:
     """Early rounds are solved loosely, as their weights are about to change; the last is solved to `tol`."""
     problem = state.problem
@@ -111,6 +119,9 @@ def _algorithm_1(
         for change in state.iterate(
             lambda: looser * tolerance(), least, min(most, max_iter - monitor.iterations)
         ):
+            if follow is not None:
+                misfit = state.ball.residual / math.sqrt(problem.count)
+                state.sigma = follow(state.sigma, misfit, monitor.iterations)
             residual = problem.residual(state.ball.residual)
             if monitor.record(change, residual, lambda: problem.output(state.image), done):
                 break
@@ -120,8 +131,6 @@ def _algorithm_1(
     previous, done = problem.image(), 0
     while done < rounds and monitor.iterations < max_iter and not monitor.interrupted:
         np.copyto(previous, state.image)
-        if self_tuning:
-            state.sigma = min(state.sigma, state.ball.residual / math.sqrt(problem.count) / _RESIDUAL_SHARE)
         state.reweight()
         done += 1
         change = solve(state.LOOSER, 3, 15, (done + 1) / (rounds + 1))
@@ -135,15 +144,15 @@ def _algorithm_1(
     return Outcome(state.image, change < tolerance(), state.sigma, {"rounds": done})
 
 
-# The residual of the best image, over the norm of the noise, when the samples far outnumber its details.
-_RESIDUAL_SHARE = 0.95
-
-
 def _many_coil_samples(op: Operator) -> bool:
     return isinstance(op, Sense) and len(op.maps) >= 4 and math.prod(op.output_shape) >= 0.75 * op.mask.size
 
 
-def _outer_level(problem: Problem) -> float:
-    """An upper bound on the noise to start from: the size of the weaker half of the samples."""
-    power = np.mean(np.abs(problem.rows.data) ** 2, axis=0)
-    return math.sqrt(np.median(power))
+def _down_to_residual(sigma: float, misfit: float, iterations: int) -> float:
+    """Where samples far outnumber the image's details, the best fit leaves about 95% of the noise."""
+    return min(sigma, misfit / 0.95) if iterations else sigma
+
+
+def _up_if_stalled(sigma: float, misfit: float, iterations: int) -> float:
+    """Noise too faint to show in the hold-out errors shows as a misfit that will not go away."""
+    return max(sigma, misfit / 2) if iterations >= 200 else sigma

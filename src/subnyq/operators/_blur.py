@@ -136,7 +136,7 @@ class Blur(Operator):
         return Stack(lambda: self._frame_plan(dtype), (self.ndim, self.ndim))
 
     def _rows(self, y: Array, dtype: DType) -> Rows:
-        power = np.abs(_transfer(self.kernel, self.output_shape[-self.ndim :])) ** 2
-        # Edges spread every frequency over the others, so there the guess must be flatter.
-        floor = 1e-5 if self.boundary == "periodic" else 1e-2
-        return spectral_rows(self, y, dtype, self.ndim, power / power.max() + floor)
+        if self.boundary != "periodic":  # edges mix the frequencies, and weighting them then only slows solvers
+            return super()._rows(y, dtype)
+        power = np.abs(self._transfer()) ** 2
+        return spectral_rows(self, y, dtype, self.ndim, power / power.max() + 1e-5)

@@ -146,9 +146,7 @@ def wavelet_noise(problem: Problem, dictionary: Operator | None = None) -> float
             break
         sigma = min(sigma / 1.5, level)
     ladder = sorted(trials.errors)
-    # Fitting noise through overlapping rows does obvious harm, so there a doubtful gain means exact data.
-    doubtful = ladder[:2] if problem.rows.exact else ladder
-    if not ladder or (trials.best() in doubtful and not trials.clearly_better(trials.best(), ladder[0])):
+    if not ladder or (trials.best() in ladder[:2] and not trials.clearly_better(trials.best(), ladder[0])):
         return 0.0
     best = trials.refined()
     return math.sqrt(best * trials.estimate(best))

@@ -17,6 +17,7 @@ MOST_CHANNELS = 4
 
 
 def _per_frame(op: Any) -> Operator:
+    """A blur made for the whole video serves each of its frames."""
     op = check_operator(op)
     if isinstance(op, Blur) and len(op.output_shape) > op.ndim:
         return Blur(op.kernel, op.output_shape[-op.ndim :], op.boundary)
