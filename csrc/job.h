@@ -17,6 +17,7 @@ typedef struct {
     int64_t shape[3]; /* (slabs, rows, columns): 1-D is (1, 1, n) and 2-D is (h, 1, w) */
     int64_t extra;    /* elements in the 's' operand */
     int64_t width;    /* and in each of its lines */
+    int64_t table_rows; /* in the 'm' operand */
     int ndim;
     int parts; /* reals per element: 1, or 2 if complex */
     int depth; /* wavelet levels, iterations or sweeps */
@@ -31,7 +32,8 @@ typedef enum { SNQ_BY_ELEMENT, SNQ_BY_ROW, SNQ_BY_SLAB, SNQ_BY_IMAGE, SNQ_WHOLE 
 /* `operands` has a letter per array, in capitals if it is written, followed by '?' if it may be NULL:
  *   x  an element per pixel          r  a real per pixel          i  an int64 per pixel
  *   g  ndim elements per pixel       c  wavelet coefficients      s  `extra` elements
- *   t  a real per row                d  two doubles per slab      k  two doubles per line of 's' */
+ *   t  a real per row                d  two doubles per slab      k  two doubles per line of 's'
+ *   m  a table with rows as long as the lines of 's' */
 typedef struct {
     const char *name;
     const char *operands;

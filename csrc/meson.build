@@ -16,6 +16,7 @@ step_sources = files(
   'steps/radon.c',
   'steps/reweighting.c',
   'steps/rows.c',
+  'steps/sampling.c',
   'steps/splitting.c',
   'steps/table.c',
   'steps/wavelet.c',

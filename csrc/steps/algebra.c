@@ -1,4 +1,4 @@
-/* Element-wise arithmetic and sampling. */
+/* Element-wise arithmetic and sums. */
 #include "simd.h"
 
 INLINE void combine_terms(const snq_job *job, int64_t begin, int64_t end, double *sums, int terms)
@@ -53,6 +53,24 @@ STEP(dot)
     return SNQ_OK;
 }
 
+/* Sums of x less its first element: the squares, the real parts and the imaginary parts. */
+ELEMENT_STEP(moments)
+{
+    const real *x = job->array[0];
+    const mask imaginary = (LANE_INDEX & (parts - 1)) != 0;
+    const vec first = choose(imaginary, splat(x[parts - 1]), splat(x[0]));
+    Sum square = {0}, re = {0}, im = {0};
+    EACH_VECTOR(begin, end, {
+        const vec v = first_lanes(load(x + i, m) - first, m);
+        add(&square, v * v);
+        add(&re, keep(~imaginary, v));
+        add(&im, keep(imaginary, v));
+    });
+    sums[0] += total(&square);
+    sums[1] += total(&re);
+    sums[2] += total(&im);
+}
+
 /* Sum: the largest real or imaginary part in size, NaN if any is not finite. */
 STEP(peak)
 {
@@ -92,25 +110,6 @@ STEP(clip)
     return SNQ_OK;
 }
 
-/* a b, or a conj(b) if `signs` is (1, -1, ...) in place of (-1, 1, ...). */
-INLINE vec complex_product(vec a, vec b, vec signs)
-{
-    return a * PERMUTE(b, b, FIRST_OF_PAIR) + PERMUTE(a, a, PARTNER) * (PERMUTE(b, b, SECOND_OF_PAIR) * signs);
-}
-
-/* out = a b + plus, with b conjugated if param[0]. */
-ELEMENT_STEP(multiply)
-{
-    real *out = job->array[0];
-    const real *a = job->array[1], *b = job->array[2], *plus = job->array[3];
-    const vec signs = (vec){EACH_LANE(MINUS_PLUS)} * (real)(job->param[0] ? -1 : 1);
-    EACH_VECTOR(begin, end, {
-        const vec u = load(a + i, m), v = load(b + i, m);
-        const vec product = parts == 2 ? complex_product(u, v, signs) : u * v;
-        store(out + i, plus ? product + load(plus + i, m) : product, m);
-    });
-}
-
 /* out = param[0] weight x + param[1] plus, for real weights. */
 ELEMENT_STEP(weigh)
 {
@@ -131,68 +130,13 @@ ELEMENT_STEP(magnitude)
     EACH_VECTOR(begin, end, store_per_element(out, i, modulus(load(x + i, m), parts), m, parts););
 }
 
-/* out = source[index] factor. Indices are checked: they are data, which the binding cannot size. */
-STEP(gather)
-{
-    real *out = job->array[0];
-    const real *source = job->array[1], *factor = job->array[3];
-    const int64_t *index = job->array[2], size = job->extra;
-    const int parts = job->parts;
-    for (int64_t k = begin; k < end; k++) {
-        if ((uint64_t)index[k] >= (uint64_t)size)
-            return SNQ_BAD_ARGUMENT;
-        if (parts == 1)
-            out[k] = source[index[k]];
-        else
-            memcpy(out + 2 * k, source + 2 * index[k], 2 * sizeof(real));
-    }
-    const snq_job product = {.parts = parts, .array = {out, out, (void *)factor}};
-    return factor ? multiply(&product, begin, end, NULL, NULL) : SNQ_OK;
-}
-
-/* target[index] = values conj(factor), or += if param[0]. */
-STEP(scatter)
-{
-    enum { BLOCK = 256 };
-    real *target = job->array[0], block[2 * BLOCK];
-    const real *factor = job->array[3];
-    const int64_t *index = job->array[2], size = job->extra;
-    const int parts = job->parts;
-    const bool accumulate = job->param[0] != 0;
-    for (int64_t start = begin; start < end; start += BLOCK) {
-        const int64_t count = end - start < BLOCK ? end - start : BLOCK;
-        real *values = (real *)job->array[1] + start * parts;
-        if (factor) {
-            const snq_job product = {
-                .parts = parts, .array = {block, values, (void *)(factor + start * parts)}, .param = {1}};
-            multiply(&product, 0, count, NULL, NULL);
-            values = block;
-        }
-        for (int64_t k = 0; k < count; k++) {
-            if ((uint64_t)index[start + k] >= (uint64_t)size)
-                return SNQ_BAD_ARGUMENT;
-            real *cell = target + index[start + k] * parts;
-            if (accumulate)
-                for (int c = 0; c < parts; c++)
-                    cell[c] += values[k * parts + c];
-            else if (parts == 1)
-                *cell = values[k];
-            else
-                memcpy(cell, values + 2 * k, 2 * sizeof(real));
-        }
-    }
-    return SNQ_OK;
-}
-
 const snq_step EXPORTED(algebra)[] = {
     {"combine", "X?xx?x?x?x?x?x?x?", SNQ_BY_ELEMENT, combine, NULL},
     {"dot", "xx", SNQ_BY_ELEMENT, dot, NULL},
+    {"moments", "x", SNQ_BY_ELEMENT, moments, NULL},
     {"peak", "x", SNQ_WHOLE, peak, NULL},
     {"clip", "Rxr?r?r?", SNQ_BY_ELEMENT, clip, NULL},
-    {"multiply", "Xxxx?", SNQ_BY_ELEMENT, multiply, NULL},
     {"weigh", "Xxrx?", SNQ_BY_ELEMENT, weigh, NULL},
     {"magnitude", "Rx", SNQ_BY_ELEMENT, magnitude, NULL},
-    {"gather", "Xsix?", SNQ_BY_ELEMENT, gather, NULL},
-    {"scatter", "Sxix?", SNQ_BY_ELEMENT, scatter, NULL},
     {0},
 };

@@ -54,7 +54,7 @@ INLINE void reweight_rows(const snq_job *job, int64_t begin, int64_t end, real *
                           int parts)
 {
     real *weight = job->array[0], *dual = job->array[1];
-    const real *coefficients = job->array[2], *base = job->array[3];
+    const real *coefficients = job->array[2], *base = job->array[3], *before = job->array[4];
     const vec gamma = splat(job->param[0]), own = splat(1 - job->param[1]);
     const vec share = splat(job->param[1] / (ndim == 1 ? 3 : ndim == 2 ? 9 : 27));
     const int64_t n = job->shape[2] * parts, rows = job->shape[1], slabs = job->shape[0];
@@ -84,7 +84,7 @@ INLINE void reweight_rows(const snq_job *job, int64_t begin, int64_t end, real *
             const vec size = vsqrt(both_parts(own * c * c + share * around, parts));
             const vec w = first_lanes(load_or(base, splat(1), at + i, m, parts) * gamma / (gamma + size), m);
             if (dual) {
-                const vec old = vmax(load_per_element(weight, at + i, m, parts), splat(TINY));
+                const vec old = vmax(load_or(before, splat(1), at + i, m, parts), splat(TINY));
                 store(dual + at + i, load(dual + at + i, m) * (w / old), m);
             }
             store_per_element(weight, at + i, w, m, parts);
@@ -94,8 +94,9 @@ INLINE void reweight_rows(const snq_job *job, int64_t begin, int64_t end, real *
     sums[0] += total(&sum) / parts;
 }
 
-/* weight = base gamma / (gamma + a), and the dual is rescaled with it. a^2 mixes |c|^2 with a share of its
- * mean over the neighbours. Parameters: gamma, share. Sum: the new weights. */
+/* weight = base gamma / (gamma + a), and the dual is rescaled from the weight before. a^2 mixes |c|^2 with a
+ * share of its mean over the neighbours.
+ * Parameters: gamma, share. Sum: the new weights. */
 STEP(reweight)
 {
     SPECIALISE(job, reweight_rows, job, begin, end, scratch, sums);
@@ -104,6 +105,6 @@ STEP(reweight)
 
 const snq_step EXPORTED(reweighting)[] = {
     {"clip_dual", "Xxr?", SNQ_BY_ROW, clip_dual, NULL},
-    {"reweight", "RX?xr?", SNQ_BY_ROW, reweight, reweight_scratch},
+    {"reweight", "RX?xr?r?", SNQ_BY_ROW, reweight, reweight_scratch},
     {0},
 };

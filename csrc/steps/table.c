@@ -2,7 +2,7 @@
 #include "simd.h"
 
 #define FAMILIES(F) F(algebra) F(ball) F(splitting) F(wavelet) F(reweighting) F(chambolle) F(gradient)     \
-    F(hadamard) F(bounds) F(rows) F(radon)
+    F(hadamard) F(bounds) F(rows) F(radon) F(sampling)
 
 #define DECLARE(family) extern const snq_step EXPORTED(family)[];
 #define LIST(family) EXPORTED(family),

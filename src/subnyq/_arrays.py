@@ -47,11 +47,7 @@ def check_fits(shape: Shape, dtype: Any, name: str = "an array") -> int:
 
 def _aligned(allocate: Any, shape: Shape, dtype: Any) -> Array:
     raw = allocate(check_fits(shape, dtype) + ALIGNMENT, np.uint8)
-    return np.ndarray(shape, dtype, raw, -address(raw) % ALIGNMENT)
-
-
-def address(array: Array) -> int:
-    return int(array.__array_interface__["data"][0])
+    return np.ndarray(shape, dtype, raw, -raw.ctypes.data % ALIGNMENT)
 
 
 def zeros(shape: Shape, dtype: Any) -> Array:
@@ -65,6 +61,10 @@ def empty(shape: Shape, dtype: Any) -> Array:
 
 def zeros_like(array: Array) -> Array:
     return zeros(array.shape, array.dtype)
+
+
+def empty_like(array: Array) -> Array:
+    return empty(array.shape, array.dtype)
 
 
 def copy_of(array: Array, dtype: Any = None) -> Array:

@@ -1,6 +1,7 @@
 """Bounds on the pixels of a real image."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -38,12 +39,12 @@ class Bounds:
     def divided(self, scale: float) -> "Bounds":
         return Bounds(self.lower / scale, self.upper / scale)
 
-    @property
+    @cached_property
     def arrays(self) -> tuple[Array | None, Array | None]:
         lower, upper = (None if isinstance(end, float) else end for end in (self.lower, self.upper))
         return lower, upper
 
-    @property
+    @cached_property
     def constants(self) -> tuple[float, float]:
         lower, upper = (end if isinstance(end, float) else 0.0 for end in (self.lower, self.upper))
         return lower, upper
@@ -51,6 +52,10 @@ class Bounds:
     @property
     def span(self) -> float:
         return float(np.max(self.upper)) - float(np.min(self.lower))
+
+    @property
+    def holds_zero(self) -> bool:
+        return bool(np.all(self.lower <= 0) and np.all(self.upper >= 0))
 
     @property
     def idle(self) -> bool:

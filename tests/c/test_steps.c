@@ -7,13 +7,14 @@
 
 typedef struct {
     const char *name;
-    int real_only, ndim; /* 0: any */
+    int parts, ndim; /* 0: any */
     double param[SNQ_MAX_PARAMS];
 } Case;
 
 static const Case CASES[] = {
     {"combine", 0, 0, {1, -2, 3, 4, 5, 6, 7, 8}},
     {"dot", 0, 0, {0}},
+    {"moments", 0, 0, {0}},
     {"peak", 0, 0, {0}},
     {"clip", 1, 0, {0.3, 0.8, 0.5}},
     {"multiply", 0, 0, {1}},
@@ -21,6 +22,8 @@ static const Case CASES[] = {
     {"magnitude", 0, 0, {0}},
     {"gather", 0, 0, {0}},
     {"scatter", 0, 0, {1}},
+    {"finish_dft", 2, 0, {0}},
+    {"start_idft", 2, 0, {0}},
     {"ball_norm", 0, 0, {2}},
     {"ball_dual", 0, 0, {0.5}},
     {"split_box", 1, 0, {1.8, 0.9, 0.3, 0.8}},
@@ -57,11 +60,12 @@ static void *make_operand(char letter, const snq_job *job, snq_type *type, int64
     case 'g': *n = pixels * job->parts * job->ndim; break;
     case 'c': *n = job->batch * snq_coefficients(job) * job->parts; break;
     case 's': *n = job->extra * job->parts; break;
+    case 'm': *n = job->table_rows * job->width * job->parts; break;
     case 't': *n = snq_count_units(job, SNQ_BY_ROW); break;
     case 'i': {
         int64_t *index = malloc((size_t)(*n = pixels) * sizeof *index);
         for (int64_t k = 0; k < pixels; k++)
-            index[k] = from_1_to(job->extra) - 1;
+            index[k] = from_1_to(job->table_rows) - 1;
         *type = SNQ_F64;
         return index;
     }
@@ -88,7 +92,8 @@ static void trial(const Case *c, snq_type type)
     if (c->ndim == 1)
         shape[0] = (int64_t)1 << (from_1_to(14) - 1);
     snq_job jobs[2] = {{.depth = (int)from_1_to(3), .order = (int)from_1_to(10), .width = from_1_to(40)}};
-    jobs[0].extra = jobs[0].width * from_1_to(20);
+    jobs[0].table_rows = from_1_to(20);
+    jobs[0].extra = jobs[0].width * jobs[0].table_rows;
     snq_set_geometry(jobs, type, from_1_to(2), ndim, shape);
     memcpy(jobs[0].param, c->param, sizeof c->param);
     jobs[1] = jobs[0];
@@ -130,8 +135,8 @@ static void trial(const Case *c, snq_type type)
 int main(void)
 {
     for (size_t k = 0; k < sizeof CASES / sizeof *CASES; k++)
-        for (snq_type type = SNQ_F32; type <= (CASES[k].real_only ? SNQ_F64 : SNQ_C128); type++)
-            for (int repeat = 0; repeat < 40; repeat++)
+        for (snq_type type = SNQ_F32; type <= SNQ_C128; type++)
+            for (int repeat = 0; repeat < 40 && CASES[k].parts != (type & SNQ_C64 ? 1 : 2); repeat++)
                 trial(CASES + k, type);
     return summary();
 }

@@ -5,7 +5,7 @@ import pytest
 import scipy.linalg
 import scipy.ndimage
 import scipy.signal
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.sparse.linalg import LinearOperator
 from skimage.transform import radon
@@ -21,6 +21,8 @@ def centred_fft(x, axes):
 
 
 @given(shapes, st.integers(1, 3))
+@example((230, 18), 2)
+@example((17, 57), 2)
 def test_fourier_family(shape, ndim):
     ndim = min(ndim, len(shape))
     axes = tuple(range(-ndim, 0))

@@ -18,7 +18,7 @@ cdef extern from "job.h" nogil:
     ctypedef enum snq_unit:
         SNQ_BY_ELEMENT, SNQ_BY_ROW, SNQ_BY_SLAB
     ctypedef struct snq_job:
-        int64_t batch, extra, width
+        int64_t batch, extra, width, table_rows
         int64_t shape[3]
         int ndim, parts, depth, order
         void *array[10]
@@ -56,6 +56,10 @@ def instruction_set():
 
 
 select_instruction_set(os.environ.get("SUBNYQ_ISA") or "auto")
+
+
+def address(cnp.ndarray array not None):
+    return <size_t>cnp.PyArray_DATA(array)
 
 
 cdef class Run:
@@ -223,6 +227,9 @@ cdef class Step:
             job.width = cnp.PyArray_DIM(array, cnp.PyArray_NDIM(array) - 1)
         elif letter == c's':
             size = -1
+        elif letter == c'm':
+            job.table_rows = cnp.PyArray_SIZE(array) // job.width
+            size = job.table_rows * job.width
         elif letter == c't':
             dtype, size = NUMPY_TYPE[kind & SNQ_F64], snq_count_units(job, SNQ_BY_ROW)
         elif letter == c'd':

@@ -12,6 +12,7 @@ from ._native import Step
 
 _combine, _dot, _peak, _clip = Step("combine"), Step("dot"), Step("peak"), Step("clip")
 _multiply, _weigh, _magnitude = Step("multiply"), Step("weigh"), Step("magnitude")
+_moments = Step("moments")
 _gather, _scatter = Step("gather"), Step("scatter")
 _split_box, _split_shrink = Step("split_box"), Step("split_shrink")
 
@@ -22,32 +23,42 @@ dwt, idwt, hadamard = Step("dwt"), Step("idwt"), Step("hadamard")
 chambolle, project_bounds, prox_l21 = Step("chambolle"), Step("project_bounds"), Step("prox_l21")
 phuber, curvature, pshrink = Step("phuber"), Step("curvature"), Step("pshrink")
 gradient_adjoint, gradient_size = Step("gradient_adjoint"), Step("gradient_size")
+finish_dft, start_idft = Step("finish_dft"), Step("start_idft")
 project, back_project = Step("project"), Step("back_project")
 
+Factors = tuple[float, ...]
 _MOST_TERMS = 8
 
 
-def _combine_any(out: Array | None, factors: Sequence[float], arrays: Sequence[Array]) -> tuple[float, ...]:
+def _combine_many(out: Array | None, factors: Factors, arrays: Sequence[Array]) -> tuple[float, ...]:
     while len(arrays) > _MOST_TERMS:
         partial = zeros_like(arrays[0])
-        _combine((partial, *arrays[:_MOST_TERMS]), tuple(factors[:_MOST_TERMS]))
-        arrays, factors = [partial, *arrays[_MOST_TERMS:]], [1.0, *factors[_MOST_TERMS:]]
-    return _combine((out, *arrays), tuple(factors))
+        _combine((partial, *arrays[:_MOST_TERMS]), factors[:_MOST_TERMS])
+        arrays, factors = [partial, *arrays[_MOST_TERMS:]], (1.0, *factors[_MOST_TERMS:])
+    return _combine((out, *arrays), factors)
 
 
-def combine(out: Array | None, factors: Sequence[float], *arrays: Array) -> float:
-    """out = sum of factor * array, added in order. Returns its squared norm; `out=None` asks for that alone."""
-    return _combine_any(out, factors, arrays)[0]
+def combine(out: Array | None, factors: Factors, *arrays: Array) -> float:
+    """out = sum of factor * array, in order. Returns its squared norm; `out=None` asks for that alone."""
+    if len(arrays) > _MOST_TERMS:
+        return _combine_many(out, factors, arrays)[0]
+    return _combine((out, *arrays), factors)[0]
 
 
-def replace(out: Array, factors: Sequence[float], *arrays: Array) -> float:
+def replace(out: Array, factors: Factors, *arrays: Array) -> float:
     """As `combine`, but returns the squared distance from what `out` held."""
-    return _combine_any(out, factors, arrays)[1]
+    return _combine_many(out, factors, arrays)[1]
 
 
 def add_up(out: Array, arrays: Sequence[Array], factor: float = 1.0) -> float:
     """`replace` with one factor for all."""
-    return _combine_any(out, (factor,) * len(arrays), arrays)[1]
+    return _combine_many(out, (factor,) * len(arrays), arrays)[1]
+
+
+def deviation(x: Array) -> float:
+    """The standard deviation. It is summed about one element, so that an offset costs no precision."""
+    square, real, imaginary = _moments((x,))[:3]
+    return math.sqrt(max(square - (real**2 + imaginary**2) / x.size, 0.0) / x.size)
 
 
 def norm(x: Array) -> float:

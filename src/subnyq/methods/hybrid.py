@@ -149,8 +149,8 @@ def _c_salsa(
     step, spread, converged, done, since = problem.seen_range / 50 if convex else 0.5, 1.0, False, 0, 0
     for k in range(max_iter):
         gap, move = salsa.step(step, max(0.97**k, 0.01))
-        if k % 32 == 0 or k in (4, 16):
-            spread = max(float(salsa.image.std()), 1e-4) * math.sqrt(salsa.image.size)
+        if k % 8 == 0:
+            spread = max(_steps.deviation(salsa.image), 1e-4) * math.sqrt(salsa.image.size)
         change, since = max(gap, move) / spread, since + 1
         progress = (done + math.log(max(change, 1e-300)) / math.log(min(tol or 1e-16, 0.5))) / (rounds + 1)
         if monitor.record(

@@ -130,7 +130,7 @@ def _algorithm_1(
     change = solve(state.FIRST_LOOSER, 4, 100, 0.1) if rounds else solve(1, 4, max_iter, 0.5)
     previous, done = problem.image(), 0
     while done < rounds and monitor.iterations < max_iter and not monitor.interrupted:
-        np.copyto(previous, state.image)
+        _steps.combine(previous, (1,), state.image)
         state.reweight()
         done += 1
         change = solve(state.LOOSER, 3, 15, (done + 1) / (rounds + 1))

@@ -16,8 +16,9 @@ from typing import Any
 import numpy as np
 import pyfftw
 
-from .._arrays import ALIGNMENT, Array, DType, Shape, address, complex_dtype, copy_of, empty, zeros
+from .._arrays import ALIGNMENT, Array, DType, Shape, complex_dtype, copy_of, empty, zeros, zeros_like
 from .._threads import parallel_map
+from ..kernels._native import address
 
 _PIECE_BYTES = 1 << 20
 _MOST_PIECES = 16
@@ -45,12 +46,21 @@ class _Pass:
 
     def __call__(self, source: Array, target: Array) -> None:
         if source is not self.source or target is not self.target:
+            if (address(source) | address(target)) % ALIGNMENT:  # plans are made for aligned arrays
+                aligned = zeros_like(target)
+                self(copy_of(source), aligned)
+                np.copyto(target, aligned)
+                return
             self._bind(self.views(source, target))
             self.source, self.target = source, target
         if len(self.plans) == 1:
             self.plans[0].execute()
         else:
             parallel_map(pyfftw.FFTW.execute, self.plans, 2 * target.nbytes)
+
+    def reversed(self) -> "_Pass":
+        views = self.views
+        return _Pass(lambda a, b: [(target, source) for source, target in views(b, a)], self.axes, not self.forward)
 
     def _bind(self, views: list[tuple[Array, Array]]) -> None:
         if self.plans:
@@ -89,12 +99,12 @@ class Transform:
     """
 
     def __init__(self, shape: Shape, dtype: DType, ndim: int) -> None:
-        self.shape, self.dtype, self.ndim = shape, dtype, ndim
+        self.ndim = ndim
         self.size = math.prod(shape[-ndim:])
         self.columns = columns = shape[-1] if dtype.kind == "c" else shape[-1] // 2 + 1
         batch, inner = shape[:-ndim], shape[-ndim:-1]
         self._stored = (*batch, columns, *inner[:-1], _pad(inner[-1])) if inner else (*batch, _pad(columns))
-        self._middle = zeros((*shape[:-1], _pad(columns)), complex_dtype(dtype))
+        self._middle = empty((*shape[:-1], _pad(columns)), complex_dtype(dtype))
         pieces = min(max(self._middle.nbytes // _PIECE_BYTES // 2 * 2, 1), _MOST_PIECES)
         last = (*inner[-1:], columns)[0]
 
@@ -113,8 +123,7 @@ class Transform:
         self.view = view
         axes = tuple(range(-ndim, -1))
         self._rows, self._rest = _Pass(rows, (1,), True), _Pass(rest, axes, True)
-        self._inverse_rest = _Pass(lambda a, b: [pair[::-1] for pair in rest(b, a)], axes, False)
-        self._inverse_rows = _Pass(lambda a, b: [pair[::-1] for pair in rows(b, a)], (1,), False)
+        self._inverse_rows, self._inverse_rest = self._rows.reversed(), self._rest.reversed()
 
     def new_spectrum(self) -> Array:
         return zeros(self._stored, self._middle.dtype)
@@ -130,8 +139,6 @@ class Transform:
         return np.ravel_multi_index(order, self._stored).astype(np.int64, copy=False)
 
     def forward(self, x: Array, spectrum: Array) -> None:
-        if x is not self._rows.source and address(x) % ALIGNMENT:
-            x = copy_of(x)
         if self.ndim == 1:
             self._rows(x, spectrum)
         else:
@@ -144,12 +151,53 @@ class Transform:
             np.copyto(self._middle, spectrum)
         else:
             self._inverse_rest(spectrum, self._middle)
-        if out is self._inverse_rows.target or address(out) % ALIGNMENT == 0:
-            self._inverse_rows(self._middle, out)
-        else:
-            aligned = empty(self.shape, self.dtype)
-            self._inverse_rows(self._middle, aligned)
-            np.copyto(out, aligned)
+        self._inverse_rows(self._middle, out)
+
+
+def awkward_part(size: int) -> int:
+    """The product of the prime factors above 13, for which FFTW has only slow, general code."""
+    return size // math.gcd(size, 30030 ** size.bit_length())
+
+
+class PartialTransform:
+    """A complex 2-D DFT that leaves out the last stage along one axis, that of its awkward part p.
+
+    With n = q p and pixel m = a p + r, X[k] = sum_r exp(-2 pi i k r / n) Y[k mod q, r], where Y is the DFT
+    over a. `spectrum` holds Y with r last, so that a sample is one short inner product.
+    """
+
+    def __init__(self, shape: Shape, dtype: DType, axis: int) -> None:
+        part = awkward_part(shape[axis])
+        parts = (part, 1) if axis == 0 else (1, part)
+        self.groups = groups = (shape[0] // parts[0], shape[1] // parts[1])
+        split = (groups[0], parts[0], groups[1], parts[1])
+        line = -(-part // 4) * 4  # whole vectors
+        self.spectrum = zeros((groups[1], groups[0], line), dtype)
+        self._middle = empty((shape[0], _pad(shape[1])), dtype)
+        self.table = zeros((shape[axis], line), dtype)
+        turns = np.exp(-2j * np.pi / shape[axis] * np.arange(shape[axis]))
+        self.table[:, :part] = turns[np.outer(np.arange(shape[axis]), np.arange(part)) % shape[axis]]
+
+        def rows(image: Array, middle: Array) -> list[tuple[Array, Array]]:
+            return [(image.reshape(split), middle[:, : shape[1]].reshape(split))]
+
+        def rest(middle: Array, spectrum: Array) -> list[tuple[Array, Array]]:
+            natural = spectrum[..., :part].reshape(groups[1], groups[0], *parts).transpose(1, 2, 0, 3)
+            return [(middle[:, : shape[1]].reshape(split), natural)]
+
+        self._rows, self._rest = _Pass(rows, (2,), True), _Pass(rest, (0,), True)
+        self._inverse_rows, self._inverse_rest = self._rows.reversed(), self._rest.reversed()
+
+    def lines(self, frequencies: tuple[Array, ...]) -> Array:
+        return (frequencies[1] % self.groups[1] * self.groups[0] + frequencies[0] % self.groups[0]).astype(np.int64)
+
+    def forward(self, x: Array) -> None:
+        self._rows(x, self._middle)
+        self._rest(self._middle, self.spectrum)
+
+    def inverse(self, out: Array) -> None:
+        self._inverse_rest(self.spectrum, self._middle)
+        self._inverse_rows(self._middle, out)
 
 
 def fft(x: Array, ndim: int = 1, inverse: bool = False) -> Array:

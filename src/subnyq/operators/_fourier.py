@@ -2,16 +2,17 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, DType, Shape, complex_dtype, real_dtype, zeros
+from .._arrays import Array, DType, Shape, complex_dtype, copy_of, real_dtype, zeros
 from .._checks import as_array, as_flag, frozen
 from ..kernels import _steps
 from ._base import Operator
-from ._fft import Transform
+from ._fft import PartialTransform, Transform, awkward_part
 from ._masked import Masked
 from ._plans import Chain, Coils, Diagonal, Plan, Rows
 
@@ -30,8 +31,8 @@ class FourierPlan:
         self.index = transform.offsets(frequencies)
         self.spectrum = transform.new_spectrum()
         self.sparse = transform.new_spectrum()  # stays zero where there is no sample
-        self.factors = factors.astype(self.spectrum.dtype)
-        self.spread = self.factors if spread is None else spread.astype(self.spectrum.dtype)
+        self.factors = factors
+        self.spread = self.factors if spread is None else spread
 
     def forward(self, x: Array, out: Array) -> None:
         self.transform.forward(x, self.spectrum)
@@ -40,6 +41,24 @@ class FourierPlan:
     def adjoint(self, y: Array, out: Array) -> None:
         _steps.scatter(self.sparse, y, self.index, self.spread)
         self.transform.inverse(self.sparse, out)
+
+
+class _PrunedPlan:
+    """As `FourierPlan`, where few samples make it cheaper to finish the transform for them alone."""
+
+    def __init__(self, shape: Shape, axis: int, frequencies: tuple[Array, ...], factors: Array) -> None:
+        self.transform = transform = PartialTransform(shape, factors.dtype, axis)
+        places = transform.lines(frequencies), frequencies[axis].astype(np.int64)
+        self.operands = (transform.spectrum, transform.table, *places, factors)
+
+    def forward(self, x: Array, out: Array) -> None:
+        self.transform.forward(x)
+        _steps.finish_dft((out, *self.operands))
+
+    def adjoint(self, y: Array, out: Array) -> None:
+        self.transform.spectrum.fill(0)
+        _steps.start_idft((y, *self.operands), pieces=1)  # samples share lines
+        self.transform.inverse(out)
 
 
 class Cartesian(Masked):
@@ -52,22 +71,50 @@ class Cartesian(Masked):
         super().__init__(mask, ndim)
         self.centered = as_flag(centered, "centered")
 
-    def _frequencies(self) -> tuple[tuple[Array, ...], Array]:
-        """Each sample's place in an uncentred spectrum, and the phase that centring gives it."""
-        if "frequencies" not in self._cache:
-            places = list(np.nonzero(self.mask))
-            phase = np.ones(len(places[0]), complex)
-            for axis in range(-self.ndim, 0) if self.centered else ():
-                n = self.mask.shape[axis]
-                places[axis] = (places[axis] - n // 2) % n
-                phase *= np.exp(2j * np.pi / n * (np.arange(n) * (n // 2) % n))[places[axis]]
-            self._cache["frequencies"] = tuple(places), phase
-        return self._cache["frequencies"]
+    def _frequencies(self) -> tuple[Array, ...]:
+        """Each sample's place in an uncentred spectrum."""
+        places = list(np.unravel_index(np.flatnonzero(self.mask), self.mask.shape))
+        for axis in range(-self.ndim, 0) if self.centered else ():
+            places[axis] = (places[axis] - self.mask.shape[axis] // 2) % self.mask.shape[axis]
+        return tuple(places)
 
-    def _sampler(self, dtype: DType) -> FourierPlan:
-        frequencies, phase = self._frequencies()
-        transform = Transform(self.mask.shape, dtype, self.ndim)
-        return FourierPlan(transform, frequencies, phase / math.sqrt(transform.size))
+    def _phase(self, frequencies: tuple[Array, ...], dtype: DType) -> Array:
+        """What centring the image multiplies each of these frequencies by."""
+        phase = np.ones(len(frequencies[0]), complex_dtype(dtype))
+        for axis in range(-self.ndim, 0) if self.centered else ():
+            n = self.mask.shape[axis]
+            phase *= np.exp(2j * np.pi / n * (np.arange(n) * (n // 2) % n))[frequencies[axis]]
+        return phase
+
+    def _sampler(self, dtype: DType, pruned: bool = False) -> Callable[[], Plan]:
+        """Makes plans that share their tables."""
+        shape, frequencies = self.mask.shape, self._frequencies()
+        factors = self._phase(frequencies, dtype) / math.sqrt(math.prod(shape[-self.ndim :]))
+        parts = [awkward_part(n) for n in shape]
+        if pruned and len(shape) == self.ndim == 2 and 1 < max(parts) <= 16 * self.mask.size / len(factors):
+            return lambda: _PrunedPlan(shape, parts.index(max(parts)), frequencies, factors)
+        return lambda: FourierPlan(Transform(shape, dtype, self.ndim), frequencies, factors)
+
+    def _pairs(self) -> tuple[tuple[Array, ...], Array, Array]:
+        """One frequency k on the half spectrum for each pair of k and -k that was sampled at all, and the
+        numbers of the samples at k and at -k; -1 where there is none."""
+        shape, axes = self.mask.shape, tuple(range(-self.ndim, 0))
+        count = self.output_shape[-1]
+        numbers = np.full(shape, -1, np.int32 if count < 2**31 else np.int64)
+        numbers.reshape(-1)[np.flatnonzero(self.mask)] = np.arange(count, dtype=numbers.dtype)
+        numbers = np.fft.ifftshift(numbers, axes) if self.centered else numbers
+        half = np.arange(shape[-1] // 2 + 1)
+        # With the last axis first, which is the order of the spectrum in memory.
+        own = np.moveaxis(numbers[..., : len(half)], -1, 0).copy()
+        other = np.moveaxis(numbers, -1, 0)[-half]
+        if self.ndim > 1:
+            other = np.roll(np.flip(other, axes[1:]), 1, axes[1:])
+        wanted = np.maximum(own, other) >= 0
+        for column in half[2 * half % shape[-1] == 0]:  # these columns hold both k and -k
+            wanted[column] &= own[column] >= other[column]
+        kept = np.flatnonzero(wanted)
+        last, *rest = np.unravel_index(kept, wanted.shape)
+        return (*rest, last), own.take(kept), other.take(kept)
 
     def _folded(self, y: Array, dtype: DType) -> Rows:
         """The samples of a real image, where those at k and -k say the same thing.
@@ -76,40 +123,21 @@ class Cartesian(Masked):
         then orthogonal over the reals, with a squared norm of 1/2 for a sample whose partner is missing, and
         the misfit within pairs, which no real image can remove, is the floor.
         """
-        frequencies, phase = self._frequencies()
-        shape, ndim = self.mask.shape, self.ndim
-        mirrored = (*frequencies[:-ndim], *(-frequencies[a] % shape[a] for a in range(-ndim, 0)))
-        # Numbered with the last axis slowest, so the lower number of a pair lies in the half spectrum.
-        own, other = (
-            np.ravel_multi_index(f[-1:] + f[:-1], shape[-1:] + shape[:-1]) for f in (frequencies, mirrored)
-        )
-        values = y * phase.conj()
-        np.conjugate(values, out=values, where=other < own)
-        kept, row, count = _group(np.minimum(own, other), self.mask.size)
-        mean = (np.bincount(row, values.real) + 1j * np.bincount(row, values.imag)) / count
-        alone = np.zeros(len(kept), bool)
-        alone[row[own == other]] = True
-        mean.imag[alone] = 0
-        floor = float(np.sum(np.abs(values - mean[row]) ** 2))
+        frequencies, own, other = self._pairs()
+        padded = np.append(y, y.dtype.type(0))
+        here, there = padded.take(own), padded.take(other).conj()
+        gram = np.where(np.minimum(own, other) < 0, dtype.type(0.5), dtype.type(1))
+        # A frequency that is its own mirror image is one sample, but has just been taken twice.
+        root = np.sqrt(np.where(own == other, gram, 2 * gram))
+        data = (here + there) * (root / (2 * gram))
+        floor = _steps.norm((here - there) * ((gram - 0.5) * root)) ** 2
 
-        last, *others = np.unravel_index(kept, shape[-1:] + shape[:-1])
-        transform = Transform(shape, dtype, ndim)
-        factors = np.sqrt(count / transform.size)
+        transform = Transform(self.mask.shape, dtype, self.ndim)
+        factors = self._phase(frequencies, dtype) * (root / math.sqrt(transform.size))
         # The real inverse transform counts each column twice, but for the first and the Nyquist column.
-        spread = np.where(2 * last % shape[-1] == 0, factors, factors / 2)
-        plan = FourierPlan(transform, (*others, last), factors, spread)
-        gram = np.where(alone, 1, count / 2).astype(dtype)
-        data = (mean * np.sqrt(count)).astype(y.dtype)
+        once = (frequencies[-1] == 0) | (2 * frequencies[-1] == self.mask.shape[-1])
+        plan = FourierPlan(transform, frequencies, factors, np.where(once, factors, factors / 2))
         return Rows(plan, data, float(gram[0]) if np.ptp(gram) == 0 else gram, True, floor)
-
-
-def _group(keys: Array, limit: int) -> tuple[Array, Array, Array]:
-    """np.unique with inverse and counts, for keys below `limit`, without sorting."""
-    counts = np.bincount(keys, minlength=limit)
-    kept = np.flatnonzero(counts > 0)
-    count = counts[kept]
-    counts[kept] = np.arange(len(kept))
-    return kept, counts[keys], count
 
 
 class Fourier(Cartesian):
@@ -123,7 +151,7 @@ class Fourier(Cartesian):
         super().__init__(mask, centered, ndim)
 
     def _plan(self, dtype: DType) -> Plan:
-        return self._sampler(dtype)
+        return self._sampler(dtype)()
 
     def _rows(self, y: Array, dtype: DType) -> Rows:
         return super()._rows(y, dtype) if dtype.kind == "c" else self._folded(y, dtype)
@@ -147,7 +175,7 @@ class SpreadSpectrum(Cartesian):
         return Chain(plan, Diagonal(signs), zeros(self.input_shape, dtype))
 
     def _plan(self, dtype: DType) -> Plan:
-        return self._modulated(self._sampler(dtype), dtype)
+        return self._modulated(self._sampler(dtype, pruned=True)(), dtype)
 
     def _rows(self, y: Array, dtype: DType) -> Rows:
         if dtype.kind == "c" or self.signs.dtype.kind == "c":
@@ -162,7 +190,7 @@ def as_maps(maps: Any, shape: Shape) -> Array:
         raise ValueError(f"maps must have shape (coils, {', '.join(map(str, shape))}), got {maps.shape}")
     if not maps.any():
         raise ValueError("maps must not be all zero")
-    return frozen(maps.astype(complex_dtype(maps.dtype)))
+    return frozen(copy_of(maps, complex_dtype(maps.dtype)))
 
 
 class Sense(Cartesian):
@@ -182,10 +210,16 @@ class Sense(Cartesian):
         self.output_shape = (len(self.maps), *self.output_shape)
 
     def _plan(self, dtype: DType) -> Plan:
-        return Coils(lambda: self._sampler(dtype), self.maps.astype(dtype, copy=False))
+        return Coils(self._sampler(dtype, pruned=True), self.maps.astype(dtype, copy=False))
 
     def _gram(self) -> float:
-        return float(np.sum(np.abs(self.maps) ** 2, axis=0, dtype=float).max())
+        parts = self.maps.view(real_dtype(self.maps.dtype)).reshape(len(self.maps), -1)
+        power = np.einsum("cp,cp->p", parts, parts)
+        return float((power[::2] + power[1::2]).max()) * (1 + 1e-6)
+
+    def _rows(self, y: Array, dtype: DType) -> Rows:
+        gain = _steps.dot(self.maps, self.maps) * np.count_nonzero(self.mask) / self.mask.size**2
+        return dataclasses.replace(super()._rows(y, dtype), gain=gain)
 
 
 def spectral_rows(op: Operator, y: Array, dtype: DType, ndim: int, guess: Array) -> Rows:

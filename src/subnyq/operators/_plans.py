@@ -8,7 +8,7 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from .._arrays import Array, DType, Shape, complex_dtype, gaussian, zeros, zeros_like
+from .._arrays import Array, DType, Shape, complex_dtype, empty_like, gaussian, zeros, zeros_like
 from .._threads import parallel_map
 from ..kernels import _steps
 
@@ -27,7 +27,8 @@ class Plan(Protocol):
 class Rows:
     """Measurements in the form that solvers want: ||op x - y||^2 = ||B x - data||^2 + floor, B being `plan`.
 
-    `gram` is a number or a diagonal with B B^H <= gram, and equal to it if `exact`.
+    `gram` is a number or a diagonal with B B^H <= gram, and equal to it if `exact`. `gain` is the
+    mean of ||B x||^2 / ||x||^2, where that is known.
     """
 
     plan: Plan
@@ -35,6 +36,7 @@ class Rows:
     gram: float | Array
     exact: bool = False
     floor: float = 0.0
+    gain: float | None = None
 
 
 class Shelf(Generic[T]):
@@ -127,8 +129,8 @@ class Coils:
 
     def __init__(self, make: Callable[[], Plan], maps: Array) -> None:
         self.maps = list(maps)
-        self.plans = Shelf(lambda: (make(), zeros_like(maps[0])))
-        self.sums = [zeros_like(maps[0]) for _ in range(min(self.GROUPS, len(maps)))]
+        self.plans = Shelf(lambda: (make(), empty_like(maps[0])))
+        self.sums = [empty_like(maps[0]) for _ in range(min(self.GROUPS, len(maps)))]
         self.nbytes = 4 * maps.nbytes
 
     def forward(self, x: Array, out: Array) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, DType, Shape, corner, gaussian, real_dtype, zeros, zeros_like
+from .._arrays import Array, DType, Shape, corner, empty, gaussian, real_dtype, zeros, zeros_like
 from .._threads import parallel_map
 from ..kernels import _steps
 from ..operators import WaveletDictionary
@@ -73,7 +73,7 @@ def make_blocks(dictionary: Operator, dtype: DType) -> list[Block]:
     for basis in sorted(
         dictionary._bases, key=lambda basis: -basis.order
     ):  # longest first, to balance threads
-        coefficients = zeros(basis.shape, dtype)
+        coefficients = empty(basis.shape, dtype)
         image = coefficients.reshape(-1)[: math.prod(shape)].reshape(shape)
         blocks.append(Block(basis, coefficients, image, basis.ndim, basis.levels))
     return blocks
@@ -144,15 +144,12 @@ class WeightedSparsity:
         """w = base * gamma / (gamma + |analysis(x)|), keeping each dual at the same fraction of its bound."""
 
         def one(k: int) -> float:
-            block, base, weights = self.blocks[k], self.bases[k], self.weights[k]
-            if weights is None or weights is base:
-                real = real_dtype(block.coefficients.dtype)
-                weights = self.weights[k] = (
-                    np.ones(block.coefficients.shape, real) if base is None else base.copy()
-                )
+            block, old, base = self.blocks[k], self.weights[k], self.bases[k]
+            new = empty(block.coefficients.shape, real_dtype(block.coefficients.dtype)) if old is base else old
             block.plan.forward(x, block.coefficients)
-            arrays = (weights, self.duals[k], block.coefficients, base)
+            arrays = (new, self.duals[k], block.coefficients, base, old)
             total = _steps.reweight(arrays, (gamma, neighbours if block.ndim else 0.0), block.ndim)[0]
+            self.weights[k] = new
             block.plan.adjoint(self.duals[k], block.image)
             return total
 

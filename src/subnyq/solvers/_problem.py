@@ -53,14 +53,14 @@ class Problem:
             raise ValueError(f"op must have a finite, nonzero norm, got {math.sqrt(np.max(rows.gram))}")
         self.back_projection = self.image()
         rows.plan.adjoint(rows.data / rows.gram, self.back_projection)
-        size = float(np.abs(self.back_projection).max())
-        if self.given_bounds is not None:
+        size = _steps.peak(self.back_projection if self.dtype.kind == "f" else np.abs(self.back_projection))
+        if self.given_bounds is not None and not self.given_bounds.holds_zero:
             nearest = self.image()
             _steps.clip(nearest, nearest, self.given_bounds)
             size = max(size, _steps.peak(nearest) / unit)
         size = size or 1.0
         self.scale = unit * size
-        self.back_projection /= size
+        _steps.combine(self.back_projection, (1 / size,), self.back_projection)
         self.rows: Rows = dataclasses.replace(rows, data=divided(rows.data, size), floor=rows.floor / size**2)
         self.bounds = None if self.given_bounds is None else self.given_bounds.divided(self.scale)
         self.keep: Array | None = None  # 0 for rows that are held out, which the plan already leaves at zero
@@ -84,6 +84,8 @@ class Problem:
     def gain(self) -> float:
         """The mean of ||B x||^2 / ||x||^2 over images: the share of a pixel that the data see."""
         rows, pixels = self.rows, math.prod(self.shape)
+        if rows.gain is not None:
+            return rows.gain
         if rows.exact:
             return float(np.mean(rows.gram)) * rows.data.nbytes / (pixels * self.dtype.itemsize)
         samples = zeros_like(rows.data)
@@ -103,8 +105,7 @@ class Problem:
 
     def trivial(self, radius: float) -> Array | None:
         """The zero image, if it is feasible: every prior is then at its least."""
-        box = self.bounds
-        inside = box is None or (np.all(box.lower <= 0) and np.all(box.upper >= 0))
+        inside = self.bounds is None or self.bounds.holds_zero
         return self.image() if self.data_norm <= radius and inside else None
 
     def residual(self, misfit: float) -> float:

@@ -5,7 +5,8 @@ import math
 
 import numpy as np
 
-from ..._arrays import Array, copy_of, real_dtype, zeros_like
+from ..._arrays import Array, real_dtype, zeros_like
+from ..._threads import parallel_map
 from ...kernels import _steps
 from ...operators import Blur
 from ...operators._fft import Transform
@@ -15,100 +16,100 @@ from ._window import Frame, Model, Window, difference_gram, shift
 RELAX = 1.8
 
 
+class _Slot:
+    """The state of one frame of the window, with buffers of its own so that frames can be worked on at once."""
+
+    def __init__(self, model: Model, blur: Blur) -> None:
+        self.transform = Transform(blur.input_shape, model.dtype, blur.ndim)
+        self.spectrum, self.inverse = self.transform.new_spectrum(), np.zeros(0)
+        self.spare, self.mixed, self.drawn = model.image(), model.image(), model.image()
+        self.blocks = make_blocks(model.dictionary, model.dtype)
+        self.images = [block.image for block in self.blocks]
+        self.targets = [zeros_like(block.coefficients) for block in self.blocks]
+
+
 class Admm(Window):
     TOLERANCE = 5e-3
 
     def __init__(self, model: Model, frames: list[Frame], start: list[Array]) -> None:
         super().__init__(model, frames, start)
-        blur, k = frames[0].op, len(frames)
+        blur, self.k = frames[0].op, len(frames)
         assert isinstance(blur, Blur)
-        self.blur, self.plan = blur, blur._plan(model.dtype)
-        self.transform = Transform(blur.input_shape, model.dtype, blur.ndim)
-        self.spectrum, self.spare = self.transform.new_spectrum(), model.image()
-        self.eigenvalues, vectors = np.linalg.eigh(difference_gram(k))
-        self.mix, self.unmix = vectors.T.tolist(), vectors.tolist()
+        self.blur, self.slots = blur, [_Slot(model, blur) for _ in frames]
+        self.power = self.slots[0].transform.pack(np.abs(blur._transfer()) ** 2, real_dtype(model.dtype))
+        self.difference = np.eye(self.k) - np.eye(self.k, k=-1)
+        self.eigenvalues, self.vectors = np.linalg.eigh(difference_gram(self.k))
+        self.to_frames = list(map(tuple, self.vectors.tolist()))
+        self.to_differences = list(map(tuple, (self.difference @ self.vectors).tolist()))
+        self.mixed = [slot.mixed for slot in self.slots]
         self.back = [self._back_project(frame, model.image()) for frame in frames]
-        self.f, self.mixed, self.drawn = ([model.image() for _ in frames] for _ in range(3))
-        self.box_targets, self.box_duals = [copy_of(x) for x in self.images], [model.image() for _ in frames]
-        self.blocks = make_blocks(model.dictionary, model.dtype)
-        self.targets, self.duals = (
-            [[zeros_like(b.coefficients) for _ in frames] for b in self.blocks] for _ in "td"
-        )
-        self.penalties = (0.0, 0.0)
-        self._restart(range(k))
+        self.box_targets, self.box_duals = ([model.image() for _ in frames] for _ in range(2))
+        self.duals = [[zeros_like(block.coefficients) for _ in frames] for block in self.slots[0].blocks]
+        self.penalty = 0.0
+        self.nbytes = 10 * self.k * self.images[0].nbytes
 
     def _back_project(self, frame: Frame, out: Array) -> Array:
-        self.plan.adjoint(frame.y, out)
+        with self.blur._borrow(out.dtype) as plan:
+            plan.adjoint(frame.y if out.dtype.kind == "c" else np.ascontiguousarray(frame.y.real), out)
         return out
 
-    def _difference(self, images: list[Array], j: int) -> Array:
+    def _restart(self, j: int) -> None:
+        """Make a frame's splits agree with the images, keeping their multipliers."""
+        slot = self.slots[j]
+        _steps.combine(self.box_targets[j], (1, -1), self.images[j], self.box_duals[j])
         if j:
-            _steps.combine(self.spare, (1, -1), images[j], images[j - 1])
-        return self.spare if j else images[0]
-
-    def _restart(self, slots: range) -> None:
-        """Make the splits of these frames agree with the images, keeping their multipliers."""
-        for j in slots:
-            difference = self._difference(self.images, j)
-            for block, targets, duals in zip(self.blocks, self.targets, self.duals, strict=True):
-                block.plan.forward(difference, targets[j])
-                _steps.combine(targets[j], (1, -1), targets[j], duals[j])
-            self._synthesise(j)
-
-    def _synthesise(self, j: int) -> None:
-        for block, targets in zip(self.blocks, self.targets, strict=True):
-            block.plan.adjoint(targets[j], block.image)
-        _steps.add_up(self.drawn[j], [block.image for block in self.blocks])
+            _steps.combine(slot.spare, (1, -1), self.images[j], self.images[j - 1])
+        for block, target, duals in zip(slot.blocks, slot.targets, self.duals, strict=True):
+            block.plan.forward(slot.spare if j else self.images[0], target)
+            _steps.combine(target, (1, -1), target, duals[j])
+            block.plan.adjoint(target, block.image)
+        _steps.add_up(slot.drawn, slot.images)
 
     def set_weights(self, first: float, later: float) -> None:
         super().set_weights(first, later)
         # ADMM is fastest with a penalty between the curvatures of the data term and of the prior.
         sparse = self.gain * min(max(0.4 * math.sqrt(first / self.gain / self.contrast()), 1e-5), 1.0)
         box = 2 * sparse if self.model.bounds is not None else 0.01 * sparse
-        rescale, self.penalties = self.penalties[0] / sparse, (sparse, box)
-        power, real = np.abs(self.blur._transfer()) ** 2, real_dtype(self.model.dtype)
-        self.inverses = [
-            self.transform.pack(1 / (power.size * (power + sparse * e + box)), real) for e in self.eigenvalues
-        ]
-        for j, image in enumerate(self.images):
+        rescale, self.penalty = self.penalty / sparse, sparse
+        mixing = np.vstack([self.vectors, box * self.vectors, sparse * self.difference @ self.vectors])
+        self.from_terms = list(map(tuple, mixing.T.tolist()))
+        for j, slot in enumerate(self.slots):
+            slot.inverse = 1 / slot.transform.size / (self.power + float(sparse * self.eigenvalues[j] + box))
             for dual in (self.box_duals[j], *(duals[j] for duals in self.duals)):
                 _steps.combine(dual, (rescale,), dual)
-            _steps.combine(self.box_targets[j], (1, -1), image, self.box_duals[j])
-        self._restart(range(len(self.images)))
+        parallel_map(self._restart, range(self.k), self.nbytes)
+
+    def _solve_mixture(self, j: int) -> None:
+        slot, drawn = self.slots[j], [slot.drawn for slot in self.slots]
+        _steps.combine(slot.spare, self.from_terms[j], *self.back, *self.box_targets, *drawn)
+        slot.transform.forward(slot.spare, slot.spectrum)
+        _steps.weigh(slot.spectrum, slot.spectrum, slot.inverse)
+        slot.transform.inverse(slot.spectrum, slot.mixed)
+
+    def _update_splits(self, j: int) -> float:
+        slot, bounds, threshold = self.slots[j], self.model.bounds, self.taus[j] / self.penalty
+        _steps.combine(slot.spare, self.to_differences[j], *self.mixed)
+        for block, target, duals in zip(slot.blocks, slot.targets, self.duals, strict=True):
+            block.plan.forward(slot.spare, block.coefficients)
+            _steps.split_shrink(target, duals[j], block.coefficients, threshold, relax=RELAX)
+            block.plan.adjoint(target, block.image)
+        _steps.add_up(slot.drawn, slot.images)
+        if j:  # the first frame is its own difference
+            _steps.combine(slot.spare, self.to_frames[j], *self.mixed)
+        if bounds is None:
+            np.copyto(self.box_targets[j], slot.spare)
+            return _steps.replace(self.images[j], (1,), slot.spare)
+        split = self.box_targets[j], self.box_duals[j], slot.spare
+        return _steps.split_box(*split, bounds, relax=RELAX, clipped=self.images[j])[1]
 
     def step(self) -> float:
-        (sparse, box), f, k, bounds = self.penalties, self.f, len(self.f), self.model.bounds
-        for j in range(k):
-            terms = (self.back[j], self.box_targets[j], *self.drawn[j : j + 2])
-            _steps.combine(f[j], (1, box, sparse, -sparse)[: len(terms)], *terms)
-        for weights, inverse, mixed in zip(self.mix, self.inverses, self.mixed, strict=True):
-            _steps.combine(self.spare, weights, *f)
-            self.transform.forward(self.spare, self.spectrum)
-            _steps.weigh(self.spectrum, self.spectrum, inverse)
-            self.transform.inverse(self.spectrum, mixed)
-        move = 0.0
-        for j in range(k):
-            _steps.combine(f[j], self.unmix[j], *self.mixed)
-            difference = self._difference(f, j)
-            for block, targets, duals in zip(self.blocks, self.targets, self.duals, strict=True):
-                block.plan.forward(difference, block.coefficients)
-                _steps.split_shrink(
-                    targets[j], duals[j], block.coefficients, self.taus[j] / sparse, relax=RELAX
-                )
-            self._synthesise(j)
-            if bounds is None:
-                move += _steps.replace(self.images[j], (1,), f[j])
-                np.copyto(self.box_targets[j], f[j])
-            else:
-                split = self.box_targets[j], self.box_duals[j], f[j]
-                move += _steps.split_box(*split, bounds, relax=RELAX, clipped=self.images[j])[1]
-        return math.sqrt(move)
+        parallel_map(self._solve_mixture, range(self.k), self.nbytes)
+        return math.sqrt(sum(parallel_map(self._update_splits, range(self.k), self.nbytes)))
 
     def slide(self, frame: Frame) -> None:
         super().slide(frame)
         self.back.append(self._back_project(frame, self.back.pop(0)))
-        for arrays in (self.box_targets, self.box_duals):
-            shift(arrays)
+        shift(self.box_duals)
         for duals in self.duals:
             shift(duals, 1)
-        self._restart(range(len(self.images)))
+        parallel_map(self._restart, range(self.k), self.nbytes)

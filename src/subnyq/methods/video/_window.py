@@ -81,7 +81,7 @@ class Window:
 
     def contrast(self) -> float:
         """The standard deviation of the first frame, which is of about unit size."""
-        return max(float(self.images[0].std()), 1e-3)
+        return max(_steps.deviation(self.images[0]), 1e-3)
 
     def spread(self) -> float:
         """Roughly ||f - mean(f)|| over the window."""

@@ -1,0 +1,47 @@
+"""The problems that several benchmarks share. Each returns the truth, the samples, the operator and the options."""
+
+import copy
+
+import numpy as np
+from harness import camera, data_file
+
+import subnyq as sn
+from subnyq import simulate
+
+
+def spread_spectrum(dtype=np.float64, size=256, fraction=0.2, snr=30, seed=0):
+    truth = camera(size).astype(dtype)
+    signs = np.random.default_rng(seed + 10).choice([-1.0, 1.0], truth.shape)
+    op = sn.SpreadSpectrum(simulate.random_mask(size, fraction, seed), signs)
+    y, sigma = simulate.add_noise(op.forward(truth), snr, seed + 20)
+    return truth, y, op, {"sigma": sigma, "bounds": (0, None)}
+
+
+def brain():
+    k = sn.io.read(data_file("brain_full.cfl"))[0].transpose(2, 0, 1)
+    mask, maps = (sn.io.read(f"{data_file('brain_setup.npz')}:{name}") for name in ("mask", "maps"))
+    truth = sn.Sense(np.ones_like(mask), maps, centered=True).adjoint(k)
+    return truth, k * mask, sn.Sense(mask, maps, centered=True), {}
+
+
+def ct(dtype=np.float64, size=256):
+    truth, op = simulate.ct_scene(size).astype(dtype), sn.Fourier(simulate.radial_mask(size, size // 16))
+    y, sigma = simulate.add_noise(op.forward(truth), 40)
+    return truth, y, op, {"sigma": sigma, "bounds": (0, None)}
+
+
+def phantom(dtype=np.float64, size=256):
+    truth, op = 255 * simulate.phantom(size).astype(dtype), sn.Fourier(simulate.variable_density_mask(size, 0.025))
+    return truth, op.forward(truth), op, {"sigma": 0, "bounds": (0, 255)}
+
+
+def signature(dtype=np.float32, frames=50, shape=(128, 256)):
+    truth, op = simulate.signature_video(frames, shape).astype(dtype), sn.Blur(simulate.blur_kernel(), shape)
+    y = op.forward(truth) + 2 * np.random.default_rng(0).standard_normal(truth.shape).astype(dtype)
+    return truth, y, op, {"bounds": (0, 255)}
+
+
+def solver(method, case, **more):
+    """A call that solves the case from scratch: a copy of an operator has none of its cached plans."""
+    _, y, op, options = case
+    return lambda: method(y, copy.copy(op), **{**options, **more})
