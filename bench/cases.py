@@ -31,7 +31,10 @@ def ct(dtype=np.float64, size=256):
 
 
 def phantom(dtype=np.float64, size=256):
-    truth, op = 255 * simulate.phantom(size).astype(dtype), sn.Fourier(simulate.variable_density_mask(size, 0.025))
+    truth, op = (
+        255 * simulate.phantom(size).astype(dtype),
+        sn.Fourier(simulate.variable_density_mask(size, 0.025)),
+    )
     return truth, op.forward(truth), op, {"sigma": 0, "bounds": (0, 255)}
 
 

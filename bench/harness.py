@@ -1,12 +1,18 @@
 """Timing and reporting. Rivals take turns within one run, and each keeps its best time."""
 
+import contextlib
 import os
+import re
 import time
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from skimage import data
+
+import subnyq as sn
+
+DOCS = Path(__file__).parents[1] / "docs"
 
 
 @dataclass
@@ -48,6 +54,30 @@ def race(*calls, seconds=1.5, rounds=3):
                 now = time.perf_counter()
                 best[k] = min(best[k], now - before)
     return best
+
+
+@contextlib.contextmanager
+def threads(count):
+    before = sn.get_num_threads()
+    sn.set_num_threads(count)
+    try:
+        yield
+    finally:
+        sn.set_num_threads(before)
+
+
+def table(header, rows):
+    return "\n".join(
+        "| " + " | ".join(map(str, row)) + " |" for row in [header, ["---"] * len(header), *rows]
+    )
+
+
+def publish(name, text):
+    """Replace what stands between a pair of markers in the performance page."""
+    page, marked = DOCS / "performance.md", f"(<!-- {name} -->).*(<!-- end of {name} -->)"
+    page.write_text(
+        re.sub(marked, lambda found: f"{found[1]}\n{text}\n{found[2]}", page.read_text(), flags=re.S)
+    )
 
 
 def duration(seconds):

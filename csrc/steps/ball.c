@@ -17,14 +17,19 @@ ELEMENT_STEP(ball_norm)
     sums[1] += total(&slope);
 }
 
-/* dual = r / (gram + param[0]), where param[0] is 1 / K. */
+/* dual = r / (gram + param[0]), where param[0] is 1 / K. Sum: its squared norm. */
 ELEMENT_STEP(ball_dual)
 {
     real *dual = job->array[0];
     const real *residual = job->array[1], *gram = job->array[2];
     const vec slack = splat(job->param[0]);
-    EACH_VECTOR(begin, end,
-                store(dual + i, load(residual + i, m) / (load_per_element(gram, i, m, parts) + slack), m););
+    Sum norm = {0};
+    EACH_VECTOR(begin, end, {
+        const vec v = first_lanes(load(residual + i, m) / (load_per_element(gram, i, m, parts) + slack), m);
+        store(dual + i, v, m);
+        add(&norm, v * v);
+    });
+    sums[0] += total(&norm);
 }
 
 const snq_step EXPORTED(ball)[] = {

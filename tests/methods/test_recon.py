@@ -139,9 +139,7 @@ def as_video(y, op, **options):
 
 
 @pytest.mark.filterwarnings("ignore:tvp found no")
-@pytest.mark.parametrize(
-    "method", [sn.sara, sn.hybrid, sn.tvp, as_video]
-)
+@pytest.mark.parametrize("method", [sn.sara, sn.hybrid, sn.tvp, as_video])
 @pytest.mark.parametrize("name", OPERATORS)
 def test_every_method_fits_the_data_of_every_operator(name, method):
     op = OPERATORS[name]()

@@ -55,6 +55,11 @@ def add_up(out: Array, arrays: Sequence[Array], factor: float = 1.0) -> float:
     return _combine_many(out, (factor,) * len(arrays), arrays)[1]
 
 
+def mean(x: Array) -> complex:
+    _, real, imaginary, _ = _moments((x,))
+    return complex(real, imaginary) / x.size + x.item(0)
+
+
 def deviation(x: Array) -> float:
     """The standard deviation. It is summed about one element, so that an offset costs no precision."""
     square, real, imaginary = _moments((x,))[:3]

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import as_choice, as_flag, as_number
 from .._warnings import warn
+from ..kernels import _steps
 from ..operators import Operator
 from ..operators._base import check_operator
 from ..solvers._ball import Ball

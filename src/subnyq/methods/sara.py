@@ -111,7 +111,7 @@ def _algorithm_1(
     def tolerance() -> float:
         if tol is not None:
             return tol
-        noise = problem.pixel_noise(state.sigma) * math.sqrt(state.image.size) / state.solver.spread
+        noise = problem.pixel_noise * state.sigma * math.sqrt(state.image.size) / state.solver.spread
         return min(max(0.05 * noise, 3e-4), 4e-3 if rounds else 1e-3)
 
     def solve(looser: float, least: int, most: int, done: float) -> float:

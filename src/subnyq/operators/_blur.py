@@ -136,7 +136,9 @@ class Blur(Operator):
         return Stack(lambda: self._frame_plan(dtype), (self.ndim, self.ndim))
 
     def _rows(self, y: Array, dtype: DType) -> Rows:
-        if self.boundary != "periodic":  # edges mix the frequencies, and weighting them then only slows solvers
+        if (
+            self.boundary != "periodic"
+        ):  # edges mix the frequencies, and weighting them then only slows solvers
             return super()._rows(y, dtype)
         power = np.abs(self._transfer()) ** 2
         return spectral_rows(self, y, dtype, self.ndim, power / power.max() + 1e-5)

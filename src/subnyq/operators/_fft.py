@@ -60,7 +60,9 @@ class _Pass:
 
     def reversed(self) -> "_Pass":
         views = self.views
-        return _Pass(lambda a, b: [(target, source) for source, target in views(b, a)], self.axes, not self.forward)
+        return _Pass(
+            lambda a, b: [(target, source) for source, target in views(b, a)], self.axes, not self.forward
+        )
 
     def _bind(self, views: list[tuple[Array, Array]]) -> None:
         if self.plans:
@@ -189,7 +191,9 @@ class PartialTransform:
         self._inverse_rows, self._inverse_rest = self._rows.reversed(), self._rest.reversed()
 
     def lines(self, frequencies: tuple[Array, ...]) -> Array:
-        return (frequencies[1] % self.groups[1] * self.groups[0] + frequencies[0] % self.groups[0]).astype(np.int64)
+        return (frequencies[1] % self.groups[1] * self.groups[0] + frequencies[0] % self.groups[0]).astype(
+            np.int64
+        )
 
     def forward(self, x: Array) -> None:
         self._rows(x, self._middle)

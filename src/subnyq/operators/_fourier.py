@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, DType, Shape, complex_dtype, copy_of, real_dtype, zeros
+from .._arrays import Array, DType, Shape, complex_dtype, copy_of, empty, real_dtype
 from .._checks import as_array, as_flag, frozen
 from ..kernels import _steps
 from ._base import Operator
@@ -172,7 +172,7 @@ class SpreadSpectrum(Cartesian):
 
     def _modulated(self, plan: Plan, dtype: DType) -> Plan:
         signs = self.signs.astype(dtype if self.signs.dtype.kind == "c" else real_dtype(dtype))
-        return Chain(plan, Diagonal(signs), zeros(self.input_shape, dtype))
+        return Chain(plan, Diagonal(signs), empty(self.input_shape, dtype))
 
     def _plan(self, dtype: DType) -> Plan:
         return self._modulated(self._sampler(dtype, pruned=True)(), dtype)

@@ -1,8 +1,7 @@
 """Plans: an operator made ready for one dtype, with its buffers. Solvers iterate on these."""
 
-import contextlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
@@ -46,14 +45,12 @@ class Shelf(Generic[T]):
         self.make = make
         self.free: list[T] = []
 
-    @contextlib.contextmanager
-    def borrow(self) -> Iterator[T]:
+    def take(self) -> T:
+        """Append it to `free` when done."""
         try:
-            item = self.free.pop()
+            return self.free.pop()
         except IndexError:
-            item = self.make()
-        yield item
-        self.free.append(item)
+            return self.make()
 
 
 class Chain:
@@ -108,8 +105,9 @@ class Stack:
 
     def _each(self, direction: str, source: Array, out: Array, axes: tuple[int, ...]) -> None:
         def one(pair: tuple[Array, Array]) -> None:
-            with self.plans.borrow() as plan:
-                getattr(plan, direction)(*pair)
+            plan = self.plans.take()
+            getattr(plan, direction)(*pair)
+            self.plans.free.append(plan)
 
         stacks = [a.reshape(-1, *a.shape[a.ndim - n :]) for a, n in zip((source, out), axes, strict=True)]
         parallel_map(one, list(zip(*stacks, strict=True)), 4 * (source.nbytes + out.nbytes))
@@ -135,21 +133,23 @@ class Coils:
 
     def forward(self, x: Array, out: Array) -> None:
         def group(first: int) -> None:
-            with self.plans.borrow() as (plan, image):
-                for coil in range(first, len(self.maps), self.GROUPS):
-                    _steps.multiply(image, x, self.maps[coil])
-                    plan.forward(image, out[coil])
+            plan, image = taken = self.plans.take()
+            for coil in range(first, len(self.maps), self.GROUPS):
+                _steps.multiply(image, x, self.maps[coil])
+                plan.forward(image, out[coil])
+            self.plans.free.append(taken)
 
         parallel_map(group, range(len(self.sums)), self.nbytes)
 
     def adjoint(self, y: Array, out: Array) -> None:
         def group(first: int) -> None:
+            plan, image = taken = self.plans.take()
             total = self.sums[first]
-            with self.plans.borrow() as (plan, image):
-                for coil in range(first, len(self.maps), self.GROUPS):
-                    plan.adjoint(y[coil], image)
-                    plus = None if coil == first else total
-                    _steps.multiply(total, image, self.maps[coil], conjugate=True, plus=plus)
+            for coil in range(first, len(self.maps), self.GROUPS):
+                plan.adjoint(y[coil], image)
+                plus = None if coil == first else total
+                _steps.multiply(total, image, self.maps[coil], conjugate=True, plus=plus)
+            self.plans.free.append(taken)
 
         parallel_map(group, range(len(self.sums)), self.nbytes)
         _steps.add_up(out, self.sums)

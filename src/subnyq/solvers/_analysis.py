@@ -5,7 +5,7 @@ Both keep their state when the weights change, so each round of reweighting star
 
 import math
 
-from .._arrays import Array
+from .._arrays import Array, copy_of
 from .._bounds import UNBOUNDED
 from ..kernels import _steps
 from ._ball import Ball
@@ -28,7 +28,7 @@ class Solver:
                 self.image,
                 Ball(problem.rows, ball.radius, self.image).correct(self.image),
             )
-        self.mean = complex(self.image.mean())
+        self.mean = _steps.mean(self.image)
         self.spread = 1.0
         # The step follows the size of a typical coefficient, which falls as the image grows sparse.
         self.typical = max(sparsity.statistics(self.image)[0], self.LEAST)
@@ -69,7 +69,7 @@ class PrimalDual(Solver):
 
     def __init__(self, problem: Problem, ball: Ball, sparsity: WeightedSparsity) -> None:
         super().__init__(problem, ball, sparsity)
-        self.x, self.ahead = self.image.copy(), problem.image()
+        self.x, self.ahead = copy_of(self.image), problem.image()
         self.box = None if problem.bounds is None else problem.image()
         self.share = 1.0 if self.box is None else 0.8  # of the dual step; the bounds get the rest
         sparsity.ascend(self.x, self.share / self.step_size, self.RELAX)
@@ -93,7 +93,7 @@ class DouglasRachford(Solver):
 
     def __init__(self, problem: Problem, ball: Ball, sparsity: WeightedSparsity) -> None:
         super().__init__(problem, ball, sparsity)
-        self.before, self.reflected, self.sparse = self.image.copy(), problem.image(), problem.image()
+        self.before, self.reflected, self.sparse = copy_of(self.image), problem.image(), problem.image()
 
     def step(self) -> float:
         t = self.step_size

@@ -17,11 +17,11 @@ class Shrinker:
         self.gram = gram
         self.multiplier = 0.0  # 1 / slack
 
-    def by_slack(self, dual: Array, residual: Array, slack: float) -> None:
+    def by_slack(self, dual: Array, residual: Array, slack: float) -> float:
+        """Returns the norm of the dual."""
         if isinstance(self.gram, float):
-            _steps.combine(dual, (1 / (self.gram + slack),), residual)
-        else:
-            _steps.ball_dual((dual, residual, self.gram), (slack,))
+            return math.sqrt(_steps.combine(dual, (1 / (self.gram + slack),), residual))
+        return math.sqrt(_steps.ball_dual((dual, residual, self.gram), (slack,))[0])
 
     def to_radius(self, dual: Array, residual: Array, size: float, radius: float) -> None:
         """With the largest slack that brings a residual of norm `size` within the radius."""
@@ -80,25 +80,25 @@ class Ball:
 
     def correct(self, z: Array, step: float = 1.0) -> Array:
         """`step` is the caller's step size, to which the dual is proportional."""
-        gram, slack = self.rows.gram, self.penalty / step
+        gram, slack, dual, error = self.rows.gram, self.penalty / step, self.dual, self.error
         if self.point is None:
             size = self.misfit(z)
         else:
-            rescale = self._best_multiple(z, step / (self.step or step), slack)
+            rescale = step / (self.step or step)
+            rescale = rescale if slack else self._best_multiple(z, rescale)
             _steps.combine(self.point, (1, -rescale), z, self.correction)
             self.residual = self.misfit(self.point)
             if isinstance(gram, float):
-                _steps.combine(self.error, (1, rescale * gram), self.error, self.dual)
+                size = math.sqrt(_steps.combine(error, (1, rescale * gram), error, dual))
             else:
-                _steps.weigh(self.error, self.dual, gram, rescale, self.error)
-            size = _steps.norm(self.error)
+                _steps.weigh(error, dual, gram, rescale, error)
+                size = _steps.norm(error)
         if slack:
-            self.shrink.by_slack(self.dual, self.error, slack)
-            self.radius = slack * _steps.norm(self.dual)
+            self.radius = slack * self.shrink.by_slack(dual, error, slack)
         else:
-            self.shrink.to_radius(self.dual, self.error, size, self.radius)
+            self.shrink.to_radius(dual, error, size, self.radius)
         self.step = step
-        self.rows.plan.adjoint(self.dual, self.correction)
+        self.rows.plan.adjoint(dual, self.correction)
         if self.point is None:
             self.residual = min(size, self.radius)
         else:
@@ -107,17 +107,16 @@ class Ball:
                 self.lag = max(self.lag, 0.1 * (self.residual - self.radius) / self.gain)
         return self.correction
 
-    def _best_multiple(self, z: Array, guess: float, slack: float) -> float:
+    def _best_multiple(self, z: Array, guess: float) -> float:
         """A line search along the dual, which costs no transform. Without it, noise that no image can explain
         builds up its share of the dual only slowly. It can upset the outer iteration, so it fades out."""
         if self.leeway < 0.01 or self.radius < self.rounding:
             return guess
-        square, size = _steps.dot(self.correction, self.correction), _steps.norm(self.dual)
+        square = _steps.dot(self.correction, self.correction)
         if square == 0:
             return guess
         gain = _steps.dot(self.correction, z) - _steps.dot(self.dual, self.rows.data)
-        best = gain / (square + slack * size**2) if slack else (gain - self.radius * size) / square
-        limit = 1 + self.leeway
+        best, limit = (gain - self.radius * _steps.norm(self.dual)) / square, 1 + self.leeway
         self.leeway *= 0.87
         return min(max(best, guess / limit), guess * limit)
 

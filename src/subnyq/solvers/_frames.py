@@ -100,7 +100,8 @@ class WeightedSparsity:
         self.details = sum(block.details for block in blocks)
         self.nbytes = 6 * sum(dual.nbytes for dual in self.duals)
         totals = {
-            k: by_levels[k].coefficients.size if w is None else float(w.sum()) for k, w in shared.items()
+            k: by_levels[k].coefficients.size if w is None else _steps.mean(w).real * w.size
+            for k, w in shared.items()
         }
         self.mean_weight = sum(totals[block.levels] for block in blocks) / self.size
 
@@ -134,7 +135,7 @@ class WeightedSparsity:
             block.plan.forward(x, block.coefficients)
             arrays = (self.duals[k], block.coefficients, None)
             total = _steps.clip_dual(arrays, (0.0, 0.0, 1.0), block.ndim, block.levels)[0]
-            return total, complex(block.coefficients.sum())
+            return total, _steps.mean(block.coefficients) * block.coefficients.size
 
         details, totals = zip(*self._each(one), strict=True)
         variance = _steps.dot(x, x) / self.size - abs(sum(totals) / self.size) ** 2
@@ -145,7 +146,9 @@ class WeightedSparsity:
 
         def one(k: int) -> float:
             block, old, base = self.blocks[k], self.weights[k], self.bases[k]
-            new = empty(block.coefficients.shape, real_dtype(block.coefficients.dtype)) if old is base else old
+            new = (
+                empty(block.coefficients.shape, real_dtype(block.coefficients.dtype)) if old is base else old
+            )
             block.plan.forward(x, block.coefficients)
             arrays = (new, self.duals[k], block.coefficients, base, old)
             total = _steps.reweight(arrays, (gamma, neighbours if block.ndim else 0.0), block.ndim)[0]

@@ -57,6 +57,7 @@ class HoldOut:
         training.back_projection = problem.image()
         rows.plan.adjoint(training.rows.data / rows.gram, training.back_projection)
         training.keep = keep
+        vars(training).pop("pixel_noise", None)
 
     def squared_errors(self, x: Array) -> tuple[Array, Array]:
         """On the held-out rows, and on the rest."""

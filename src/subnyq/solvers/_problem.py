@@ -98,10 +98,11 @@ class Problem:
         parts = (np.real, np.imag) if self.dtype.kind == "c" else (np.real,)
         return max(1e-3, *(float(np.ptp(part(self.back_projection))) for part in parts))
 
-    def pixel_noise(self, sigma: float) -> float:
-        """The error in a pixel that noise of this size would cause if the samples were complete."""
+    @functools.cached_property
+    def pixel_noise(self) -> float:
+        """The error in a pixel that noise with sigma = 1 would cause if the samples were complete."""
         parts = self.y.itemsize / self.dtype.itemsize  # a real image feels half of complex noise
-        return sigma / math.sqrt(self.gain * parts)
+        return 1 / math.sqrt(self.gain * parts)
 
     def trivial(self, radius: float) -> Array | None:
         """The zero image, if it is feasible: every prior is then at its least."""

@@ -94,7 +94,7 @@ class MultiscalePrior(PaperPrior):
 
     @property
     def coefficient_noise(self) -> float:
-        return self.problem.pixel_noise(self.sigma) / math.sqrt(self.redundancy)
+        return self.problem.pixel_noise * self.sigma / math.sqrt(self.redundancy)
 
     @property
     def floor(self) -> float:

@@ -49,10 +49,10 @@ class _ExactStep:
         if self.keep is not None:
             _steps.weigh(error, error, self.keep)
         _steps.combine(error, (1, -1), error, self.data)
-        self.shrink.by_slack(error, error, slack)
+        misfit = slack * self.shrink.by_slack(error, error, slack)
         _steps.scatter(spectrum, error, plan.index, self.scatter, add=True)
         plan.transform.inverse(spectrum, x)
-        return slack * _steps.norm(error)
+        return misfit
 
 
 class _LinearisedStep:

@@ -29,7 +29,7 @@ class _Slot:
 
 
 class Admm(Window):
-    TOLERANCE = 5e-3
+    TOLERANCE = 8e-3
 
     def __init__(self, model: Model, frames: list[Frame], start: list[Array]) -> None:
         super().__init__(model, frames, start)

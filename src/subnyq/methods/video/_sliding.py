@@ -58,7 +58,7 @@ class Sliding:
         self.options, self.monitor, self.total = options, monitor, total
         self.fastest = Admm if options.one_blur else PrimalDual
         self.converged, self.warned = True, False
-        self.done = self.next_tuning = self.interval = 0
+        self.done = self.next_tuning = 0
         self.square_residual = 0.0
         self.misfit = self.tuned_misfit = math.nan  # per sample, of the last frame and of the one tuned on
         self.taus, self.noise = (0.0, 0.0), math.nan
@@ -160,8 +160,8 @@ class Sliding:
         taus, self.noise = tune(self.fastest(window.model, window.frames, starts), sigma, above)
         self._set_weights(*taus)
         # A window that straddles a change is a poor guide, so look again once it has passed.
-        self.interval = len(window.frames) if changed else min(16 + 3 * self.interval, 256)
-        self.tuned_misfit, self.next_tuning = math.nan, self.done + self.interval
+        interval = len(window.frames) if changed else min(64 + self.done, 256)
+        self.tuned_misfit, self.next_tuning = math.nan, self.done + interval
 
     def _solve(self) -> None:
         options, windows, started = self.options, self.windows, time.perf_counter()

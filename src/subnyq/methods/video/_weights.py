@@ -58,7 +58,7 @@ class _Probe:
         limit = 2 * plain.TOLERANCE * plain.spread()
         for k in range(100):
             shaken.step()
-            if plain.step() < limit and k >= 7:
+            if plain.step() < limit and k >= 5:
                 break
         fits = plain.predictions()
         misfit = sum(_steps.distance(fit, f.y) ** 2 for fit, f in zip(fits, plain.frames, strict=True))
