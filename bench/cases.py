@@ -1,4 +1,4 @@
-"""The problems that several benchmarks share. Each returns the truth, the samples, the operator and the options."""
+"""Problems that several benchmarks share. Each returns the truth, samples, operator and options."""
 
 import copy
 

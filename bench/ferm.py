@@ -1,8 +1,9 @@
 """Table 1 of Guven, Gungor and Cetin: `hybrid` against FERM at four sampling rates.
 
 FERM (Cetin and Karl, "Feature-enhanced synthetic aperture radar image formation based on nonquadratic
-regularization") is written here in NumPy from its standard description, so the time ratio compares programs as
-well as algorithms; the FFT counts compare the algorithms alone. FERM runs first, and its residual is our bound.
+regularization") is written here in NumPy from its standard description, so the time ratio compares programs
+as well as algorithms; the FFT counts compare the algorithms alone. FERM runs first, and its residual is our
+bound.
 """
 
 import numpy as np
@@ -58,7 +59,7 @@ def ferm(back_projection, mask, strength):
             return x, transforms
 
 
-def compare(fraction, strength):
+def compare(fraction, strength, published):
     truth, op = simulate.sar_scene(), sn.Fourier(simulate.random_mask(128, fraction))
     y, _ = simulate.add_noise(op.forward(truth), 30)
     scale = abs(op.adjoint(y)).max()
@@ -71,13 +72,16 @@ def compare(fraction, strength):
 
     result, (mine, peer) = ours(), race(ours, lambda: ferm(op.adjoint(y), op.mask, strength), rounds=2)
     detail = (
-        f"{duration(mine)} against {duration(peer)}; {2 * result.iterations} FFTs against {transforms}; residual ratio "
-        f"{result.residual / residual:.3f}, cost ratio {cost(result.x) / cost(theirs):.3f}; error "
-        f"{error(abs(result.x), truth):.1%} against {error(abs(theirs), truth):.1%}"
+        f"{duration(mine)} against {duration(peer)}; {2 * result.iterations} FFTs against {transforms}; "
+        f"residual ratio {result.residual / residual:.3f}, cost ratio {cost(result.x) / cost(theirs):.3f}; "
+        f"error {error(abs(result.x), truth):.1%} against {error(abs(theirs), truth):.1%}. "
+        f"Published: {published}"
     )
     return Row(f"`hybrid`, radar scene from {fraction:.0%}", "FERM", "float64", peer / mine, detail=detail)
 
 
 def rows():
-    for fraction, strength in ((0.39, 0.01), (0.22, 0.01), (0.12, 0.02), (0.06, 0.02)):
-        yield compare(fraction, strength)
+    yield compare(0.39, 0.01, "4.3x, 1.00, 0.96")
+    yield compare(0.22, 0.01, "5.4x, 1.00, 0.96")
+    yield compare(0.12, 0.02, "6.5x, 1.00, 0.90")
+    yield compare(0.06, 0.02, "9.0x, 0.99, 0.98")

@@ -95,7 +95,7 @@ def pyproximal_bpsa(y, op, sigma, step, count, callback=None):
 
 
 def against_pyproximal(dtype, goal):
-    """The peer solves the convex stage alone, with its best step, until it stays within 0.05 dB of the answer."""
+    """The peer solves the convex stage alone, with its best step, until it stays within 0.05 dB of it."""
     truth, y, op, options = case = cases.spread_spectrum(dtype)
     convex = sn.sara(y, op, reweight=False, tol=1e-4, **options).x
 

@@ -25,8 +25,8 @@ def timed(function, spent, name):
 
 
 def profile(call, repeats=5):
-    """Seconds in each step, in "FFTW" (planning apart) and in "other", for the fastest of a few runs. The cost
-    of the timers themselves is measured and taken off."""
+    """Seconds in each step, in "FFTW" (planning apart) and in "other", for the fastest of a few runs. The
+    cost of the timers themselves is measured and taken off."""
     spent = collections.Counter()
     idle, before = timed(lambda: None, spent, "idle"), time.perf_counter()
     for _ in range(20_000):

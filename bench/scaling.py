@@ -39,14 +39,14 @@ def two_threads(work, solve):
 def per_pixel(method, case):
     """From the difference between a short run and a longer one, which leaves out the set-up."""
     truth, y, op, options = case
-    times = race(*(lambda n=n: method(y, op, max_iter=n, tol=0, **options) for n in (2, 14)))
-    return (times[1] - times[0]) / 12 / truth.size
+    times = race(*(lambda n=n: method(y, op, max_iter=n, tol=0, **options) for n in (2, 12)), rounds=2)
+    return (times[1] - times[0]) / 10 / truth.size
 
 
 def peak_memory(method, case):
     truth, *_ = case
     tracemalloc.start()
-    cases.solver(method, case, max_iter=40)()
+    cases.solver(method, case, max_iter=25)()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak / (4 * truth.shape[-1] * truth.shape[-2])
@@ -63,7 +63,9 @@ def import_time():
 def rows():
     with warnings.catch_warnings(action="ignore", category=sn.ReconstructionWarning):
         for name, (method, case) in METHODS.items():
-            yield two_threads(f"`{name}`, 1024x1024", cases.solver(method, case(1024)))
+            yield two_threads(
+                f"`{name}`, 1024x1024, up to 60 iterations", cases.solver(method, case(1024), max_iter=60)
+            )
         yield two_threads("`sara`, the brain", cases.solver(sn.sara, cases.brain()))
         for name, (method, case) in METHODS.items():
             small, large = (per_pixel(method, case(size)) for size in (512, 2048))

@@ -105,7 +105,8 @@ def test_the_command_on_a_cluster(client, tmp_path, monkeypatch, capsys):
     grids[:, OP.mask] = SCANS[:2]
     for name, grid in zip("abc", (grids[0], np.zeros((4, 4), complex), grids[1]), strict=True):
         np.save(name, grid)
-    line = f"recon a.npy b.npy c.npy -o {{name}}-out.npy --json --skip-existing --scheduler {client.scheduler.address}"
+    line = "recon a.npy b.npy c.npy -o {name}-out.npy --json --skip-existing --scheduler "
+    line += client.scheduler.address
     assert main(line.split()) == 1
     assert ["error" in json.loads(row) for row in capsys.readouterr().out.splitlines()] == [
         False,

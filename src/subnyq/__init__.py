@@ -2,12 +2,12 @@
 
 from . import io, kernels, plot, simulate
 from ._paths import get_include, get_library_dir
-from .methods.espirit import estimate_maps
-from .methods.mapping import map_scans
-from .methods.recon import recon
 from ._threads import get_num_threads, set_num_threads
 from ._warnings import ConvergenceWarning, ReconstructionWarning
+from .methods.espirit import estimate_maps
 from .methods.hybrid import hybrid, reconstruct
+from .methods.mapping import map_scans
+from .methods.recon import recon
 from .methods.sara import sara
 from .methods.strobe import StrobeResult, superresolve
 from .methods.tvp import tvp
@@ -51,20 +51,20 @@ __all__ = [
     "StrobeResult",
     "WaveletDictionary",
     "as_operator",
+    "estimate_maps",
+    "get_include",
+    "get_library_dir",
     "get_num_threads",
     "hybrid",
     "io",
     "iter_restore_video",
     "kernels",
+    "map_scans",
+    "plot",
+    "recon",
     "reconstruct",
     "restore_video",
     "sara",
-    "plot",
-    "get_include",
-    "get_library_dir",
-    "estimate_maps",
-    "map_scans",
-    "recon",
     "set_num_threads",
     "simulate",
     "superresolve",

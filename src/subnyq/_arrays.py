@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 DType = np.dtype[Any]
 Shape = tuple[int, ...]
+Index = tuple[Any, ...]
 
 ALIGNMENT = 64
 
@@ -73,7 +74,7 @@ def copy_of(array: Array, dtype: Any = None) -> Array:
     return out
 
 
-def corner(shape: Shape) -> tuple[slice, ...]:
+def corner(shape: Shape) -> Index:
     """The index of the first `shape` entries of a larger array."""
     return tuple(slice(size) for size in shape)
 

@@ -86,9 +86,9 @@ def as_number(
     value = _scalar(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a real number, got {type(value).__name__}")
-    number = float(value) if abs(value) < 1e308 else math.nan
+    number = float(value) if value < 1e308 and not value < -1e308 else math.nan
     limits = [("above", above, operator.gt), ("at least", least, operator.ge), ("at most", most, operator.le)]
-    given = [limit for limit in limits if limit[1] is not None]
+    given = [(words, bound, holds) for words, bound, holds in limits if bound is not None]
     if math.isnan(number) or not all(holds(number, bound) for _, bound, holds in given):
         wanted = " and ".join(["finite"] + [f"{words} {bound:g}" for words, bound, _ in given])
         raise ValueError(f"{name} must be {wanted}, got {value}")

@@ -131,9 +131,17 @@ def test_strobe(run):
 
 def test_info(run):
     np.savez("two.npz", k=scan(), mask=np.ones((3, 4), bool))
-    assert (
-        run("info two.npz")[1].split() == "two.npz:k: complex64 (6, 63, 55) two.npz:mask: bool (3, 4)".split()
-    )
+    assert run("info two.npz")[1].split() == [
+        "two.npz:k:",
+        "complex64",
+        "(6,",
+        "63,",
+        "55)",
+        "two.npz:mask:",
+        "bool",
+        "(3,",
+        "4)",
+    ]
     assert json.loads(run("info two.npz --json")[1])["arrays"]["mask"] == {"shape": [3, 4], "dtype": "bool"}
 
 
@@ -188,7 +196,8 @@ def test_demos(run, name, least):
 
 def test_the_demo_needs_no_optional_package(tmp_path):
     blocked = ["matplotlib", "skimage", "finufft", "h5py", "av", "dask", "pywt"]
-    code = f"import sys; sys.modules.update(dict.fromkeys({blocked})); from subnyq.cli import main; sys.exit(main(['demo']))"
+    code = f"import sys; sys.modules.update(dict.fromkeys({blocked}))\n"
+    code += "from subnyq.cli import main; sys.exit(main(['demo']))"
     done = subprocess.run(
         [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=True
     )

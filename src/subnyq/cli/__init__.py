@@ -29,7 +29,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="subnyq",
         description="Images and video from too few samples.",
-        epilog="examples:\n  subnyq demo\n  subnyq info scan.mat\n  subnyq recon scan.mat:kspace -o image.png",
+        epilog="examples:\n  subnyq demo\n  subnyq info scan.mat\n  subnyq recon scan.mat:kspace -o scan.png",
     )
     parser.add_argument("--version", action="store_true", help="print the version")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")

@@ -129,7 +129,7 @@ def run(args: argparse.Namespace) -> bool:
 
 
 def _like_input(frame: Array, dtype: Any, output: str) -> Array:
-    """Pictures and video keep the input's brightness and, where they can, its depth; arrays stay unrounded."""
+    """Pictures and video keep the input's brightness and, if they can, its depth; arrays stay unrounded."""
     if dtype not in (np.uint8, np.uint16) or not (_options.is_picture(output) or _options.is_film(output)):
         return frame
     deep = dtype == np.uint16 and _options.file_of(output).suffix.lower() in (".png", ".mkv")

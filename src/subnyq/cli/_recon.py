@@ -154,7 +154,7 @@ def _sources(job: argparse.Namespace) -> dict[str, str]:
 
 
 def _reconstruct(job: argparse.Namespace, progress: bool) -> dict[str, Any]:
-    arrays = {name: _options.read(path, job) for name, path in _sources(job).items()}
+    arrays: dict[str, Any] = {name: _options.read(path, job) for name, path in _sources(job).items()}
     options = {name: value for name in (*_VALUES, *_SOLVER) if (value := getattr(job, name)) is not None}
     started = time.perf_counter()
     with collecting() as caught:

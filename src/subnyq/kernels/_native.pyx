@@ -34,6 +34,10 @@ cdef extern from "job.h" nogil:
     size_t snq_scratch_bytes(const snq_step *step, const snq_job *job, int type)
     int snq_run(const snq_step *step, const snq_job *job, int64_t begin, int64_t end, void *scratch, double *sums)
 
+cdef extern from * nogil:
+    int64_t fetch_and_add "__atomic_fetch_add" (int64_t *counter, int64_t amount, int order)
+    int RELAXED "__ATOMIC_RELAXED"
+
 cdef enum:
     MAX_LEVELS = 40
     PIECE_BYTES = 1 << 17  # of the leading array; pieces fix the order of every sum
@@ -68,28 +72,31 @@ cdef class Run:
     cdef snq_job job
     cdef const snq_step *step
     cdef tuple arrays  # kept alive while a helper thread may use them
-    cdef int64_t units, pieces, shares
+    cdef int64_t units, pieces, taken
     cdef size_t scratch_bytes
     cdef double *sums
 
     def __dealloc__(self):
         free(self.sums)
 
-    cpdef share(self, int64_t share):
+    cpdef work(self, _):
+        """Take pieces until none is left, so that a thread which starts late or runs slowly takes fewer."""
         cdef int status = 0
         cdef int64_t k, begin, end
         cdef void *scratch = NULL
-        if self.sums == NULL or not 0 <= share < self.shares:
-            raise ValueError("no such share")
+        if self.taken >= self.pieces:
+            return
         if self.scratch_bytes:
             scratch = malloc(self.scratch_bytes)
             if scratch == NULL:
                 raise MemoryError(f"cannot allocate {self.scratch_bytes} bytes of workspace")
         with nogil:
-            for k in range(share * self.pieces // self.shares, (share + 1) * self.pieces // self.shares):
-                begin = self.edge(k)
-                end = self.edge(k + 1)
-                if begin < end and status == 0:
+            while status == 0:
+                k = fetch_and_add(&self.taken, 1, RELAXED)
+                if k >= self.pieces:
+                    break
+                begin, end = self.edge(k), self.edge(k + 1)
+                if begin < end:
                     status = snq_run(self.step, &self.job, begin, end, scratch, self.sums + k * SNQ_MAX_SUMS)
             free(scratch)
         if status == SNQ_NOT_FINITE:
@@ -137,7 +144,7 @@ cdef class Step:
         cdef Run run = Run.__new__(Run)
         cdef snq_job *job = &run.job
         cdef Py_ssize_t k
-        cdef int64_t touched = 0, piece
+        cdef int64_t touched = 0, piece, threads
         if not self.lead < len(arrays) <= len(self.letters) or len(params) > SNQ_MAX_PARAMS:
             raise TypeError(f"{self.name}: wrong number of arguments")
         cdef int kind = self.describe(job, arrays[self.lead], ndim, depth, order)
@@ -163,11 +170,11 @@ cdef class Step:
         run.sums = <double *>calloc(run.pieces * SNQ_MAX_SUMS, sizeof(double))
         if run.sums == NULL:
             raise MemoryError()
-        run.shares = threads_for(run.pieces, touched) if run.pieces > 1 and touched >= shared_from else 1
-        if run.shares == 1:
-            run.share(0)
+        threads = threads_for(run.pieces, touched) if run.pieces > 1 and touched >= shared_from else 1
+        if threads == 1:
+            run.work(None)
         else:
-            parallel_map((<object>run).share, range(run.shares), touched)
+            parallel_map((<object>run).work, range(threads), touched)
         for piece in range(1, run.pieces):
             for k in range(SNQ_MAX_SUMS):
                 run.sums[k] += run.sums[piece * SNQ_MAX_SUMS + k]

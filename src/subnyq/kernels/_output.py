@@ -9,7 +9,7 @@ from .._checks import check_writable
 
 
 class Output:
-    """`buffer` is the given array if C can write straight into it, else a stand-in that `finish` copies back."""
+    """`buffer` is the given array if C can write into it, else a stand-in that `finish` copies back."""
 
     def __init__(
         self, given: Any, name: str, shape: Shape, dtype: DType, *inputs: Array | None, read: bool = False

@@ -23,7 +23,9 @@ def _slabs(x: Array, ndim: int) -> int:
 
 def bands(x: Array, ndim: int, depth: int) -> int:
     """Into how many parts to cut a pass. Each part repeats about `depth` slabs of its neighbours."""
-    return threads_for(max(_slabs(x, ndim) // (4 * depth + 8), 1), x.nbytes * (depth + 2))
+    room = max(_slabs(x, ndim) // (4 * depth + 8), 1)
+    threads = threads_for(room, x.nbytes * (depth + 2))
+    return threads * (2 if 1 < threads <= room // 16 else 1)  # spare parts even out the load
 
 
 def prox_tv(

@@ -41,7 +41,7 @@ def estimate_maps(
 
 def _sampled_centre(kspace: Array, size: int) -> Array:
     """Grows a box from the middle, a face at a time, for as long as it holds no gap."""
-    mask = kspace.any(axis=0)
+    mask = np.asarray(kspace.any(axis=0))
     box = [slice(n // 2, n // 2 + 1) for n in mask.shape]
     for _, axis, (down, up) in itertools.product(range(size), range(mask.ndim), ((1, 0), (0, 1))):
         wider = slice(max(box[axis].start - down, 0), min(box[axis].stop + up, mask.shape[axis]))
@@ -53,14 +53,14 @@ def _sampled_centre(kspace: Array, size: int) -> Array:
     ):
         found = "x".join(map(str, sides)) if mask[tuple(box)].all() else "none"
         raise ValueError(
-            f"kspace has no fully sampled centre to estimate coil maps from: found {found}, need {_LEAST_SIDE} "
-            "along each axis. Check whether it is centred, or supply maps"
+            f"kspace has no fully sampled centre to estimate coil maps from: found {found}, "
+            f"need {_LEAST_SIDE} along each axis. Check whether it is centred, or supply maps"
         )
     return kspace[(slice(None), *box)]
 
 
 def _maps_from_centre(centre: Array, shape: Shape, threshold: float, crop: float) -> Array:
-    """Centred maps of the given shape. At each pixel they are the top eigenvector of a coils x coils matrix."""
+    """Centred maps of the given shape. At each pixel, the top eigenvector of a coils x coils matrix."""
     coils = len(centre)
     centre = (centre / np.abs(centre).max()).astype(np.complex128)
     series = _projector_series(centre, threshold).astype(np.complex64)

@@ -43,7 +43,7 @@ def reconstruct(
 ) -> Result:
     """Minimise a sum of priors subject to `||op.forward(x) - y|| <= sigma * sqrt(y.size)`, by C-SALSA.
 
-    The image returned is within that ball and within the bounds; if no such image is found there is a warning.
+    The image returned is within that ball and the bounds; if no such image is found there is a warning.
 
     Args:
         priors: Any list of `Lp`, `TV`, `Sparse` and `Custom`. Only the ratios of their weights matter.

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, DType, Shape, corner, zeros
+from .._arrays import Array, DType, Index, Shape, corner, zeros
 from .._checks import as_array, as_choice, as_numeric, as_shape, frozen
 from ..kernels import _steps
 from ._base import Operator
@@ -97,7 +97,7 @@ class Blur(Operator):
             raise ValueError("kernel must not be all zero")
         sizes = list(zip(shape[-ndim:], self.kernel.shape, strict=True))
         self._scene = tuple(n + k - 1 for n, k in sizes)
-        self._visible = tuple(slice((k - 1) // 2, (k - 1) // 2 + n) for n, k in sizes)
+        self._visible: Index = tuple(slice((k - 1) // 2, (k - 1) // 2 + n) for n, k in sizes)
         self._margins = [((k - 1) // 2, k // 2) for _, k in sizes]
         super().__init__(shape[:-ndim] + self._scene if boundary == "open" else shape, shape, ndim)
 

@@ -20,7 +20,7 @@ from .._arrays import ALIGNMENT, Array, DType, Shape, complex_dtype, copy_of, em
 from .._threads import parallel_map
 from ..kernels._native import address
 
-_PIECE_BYTES = 1 << 20
+_PIECE_BYTES = 1 << 19
 _MOST_PIECES = 16
 
 # Only executing a plan is thread-safe in FFTW: plans are made and destroyed under this lock.

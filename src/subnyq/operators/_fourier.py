@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, DType, Shape, complex_dtype, copy_of, empty, real_dtype
+from .._arrays import Array, DType, Shape, complex_dtype, copy_of, empty, real_dtype, zeros
 from .._checks import as_array, as_flag, frozen
 from ..kernels import _steps
 from ._base import Operator
@@ -18,7 +18,7 @@ from ._plans import Chain, Coils, Diagonal, Plan, Rows
 
 
 class FourierPlan:
-    """Samples `factors * DFT(x)[frequencies]`; the adjoint spreads them with `spread` in place of `factors`."""
+    """Samples `factors * DFT(x)[frequencies]`; the adjoint has `spread` in place of `factors`."""
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""Operators that keep the samples under a mask: of the pixels themselves, or of the Rudin-Shapiro transform."""
+"""Operators that keep the samples under a mask: of the pixels, or of the Rudin-Shapiro transform."""
 
 import math
 

@@ -98,7 +98,7 @@ def on_real_images(plan: Plan, shape: Shape, dtype: DType) -> Plan:
 
 
 class Stack:
-    """The same plan on each image of a stack, in parallel. Images have `axes[0]` axes and results `axes[1]`."""
+    """The same plan on each image of a stack, in parallel. Images have `axes[0]` axes, results `axes[1]`."""
 
     def __init__(self, make: Callable[[], Plan], axes: tuple[int, int]) -> None:
         self.plans, self.axes = Shelf(make), axes

@@ -39,8 +39,9 @@ class Block:
         if not self.levels:
             return None
         weights = np.ones(self.coefficients.shape, real_dtype(self.coefficients.dtype))
+        sizes = self.coefficients.shape[-self.ndim :]
         for level in range(1, self.levels + 1):
-            weights[(..., *corner(tuple(n >> level for n in weights.shape[-self.ndim :])))] = factor**level
+            weights[(..., *corner(tuple(n >> level for n in sizes)))] = factor**level
         return weights
 
 

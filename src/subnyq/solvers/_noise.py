@@ -20,7 +20,7 @@ _FEWEST_ROWS = 40
 def paired_noise(problem: Problem) -> float | None:
     """A real image has the same sample at k and -k, so where both were measured their difference is noise.
 
-    None if there are too few such pairs, or if they agree exactly, as when one half was copied from the other.
+    None if there are too few such pairs, or if they agree exactly, as when one half is a copy of the other.
     """
     rows = problem.rows
     pairs = problem.y.size - rows.data.size

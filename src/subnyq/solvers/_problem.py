@@ -76,7 +76,7 @@ class Problem:
         return copy_of(self.back_projection if self.start is None else self.start)
 
     def radius(self, sigma: float, deviations: float = 0.0) -> float:
-        """The ball that noise of this size fills: eps^2 = (M + deviations sqrt(M)) sigma^2, less the floor."""
+        """The ball that such noise fills: eps^2 = (M + deviations sqrt(M)) sigma^2, less the floor."""
         square = (self.count + deviations * math.sqrt(self.count)) * sigma**2
         return math.sqrt(max(square - self.rows.floor, 0.0))
 

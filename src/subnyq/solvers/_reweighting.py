@@ -19,7 +19,7 @@ def default_levels(shape: Shape, ndim: int) -> int:
 
 
 class PaperPrior:
-    """Weights gamma / (gamma + |a|) under the constraint of Carrillo et al. Sizes are in the problem's units."""
+    """Weights gamma / (gamma + |a|) under the constraint of Carrillo et al., in the problem's units."""
 
     LEVEL_FACTOR = 1.0
     NEIGHBOURS = 0.0  # their share in |a|^2

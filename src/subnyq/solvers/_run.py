@@ -1,4 +1,4 @@
-"""What happens around every image method's iteration: the noise level, the trivial case, warnings, the result."""
+"""Around every image method's iteration: the noise level, the trivial case, warnings, the result."""
 
 import math
 from collections.abc import Callable

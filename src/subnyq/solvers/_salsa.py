@@ -12,7 +12,7 @@ from ._splits import BoxSplit, Split, make_split
 
 
 class _SplitSamples:
-    """Where rows are orthogonal, the samples are split off like any prior (Guven, Gungor and Cetin, eqs. 5-9).
+    """With orthogonal rows, the samples are split off like any prior (Guven, Gungor and Cetin, eqs. 5-9).
 
     With n priors whose targets have the mean s, and the samples' target t,
         w = (t - B s) / (n + gram),   x = s + B^H w,   B x = t - n w,

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Array, complex_dtype
+from ..._arrays import Array, Index, complex_dtype
 from ..._checks import as_array, as_flag, as_integer, as_mask, broadcast, check_finite
 from ...operators import Fourier, Sense
 from ...operators._fft import fft
@@ -150,6 +150,6 @@ def _roll_image(data: Array, axes: tuple[int, ...], sign: int) -> Array:
 
 def _lies_in_corners(data: Array, axes: tuple[int, ...]) -> bool:
     """Judged on a coarse image, from the middle of centred k-space."""
-    middle = tuple(slice(max(n // 2 - 16, 0), n // 2 + 16) for n in data.shape[axes[0] :])
+    middle: Index = tuple(slice(max(n // 2 - 16, 0), n // 2 + 16) for n in data.shape[axes[0] :])
     coarse = fft(data[(..., *middle)], len(axes), inverse=True)  # with its origin at index 0
     return bool(coarse.any()) and _middle_over_edge(coarse, axes, 0.04) > 4

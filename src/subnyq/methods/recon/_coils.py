@@ -1,4 +1,4 @@
-"""Coil maps for non-Cartesian scans, whose centre is seldom dense enough for ESPIRiT once they are undersampled.
+"""Coil maps for non-Cartesian scans, whose centre is seldom dense enough for ESPIRiT once undersampled.
 
 A coarse image and smooth maps are fitted together to the low frequencies by regularised Gauss-Newton steps
 (Uecker, Hohage, Block and Frahm, "Image reconstruction by regularized nonlinear inversion"). The maps are
@@ -33,7 +33,7 @@ def _along_each(matrices: list[Array], array: Array) -> Array:
 
 
 def smooth_maps(data: Array, coords: Array, shape: Shape) -> Array:
-    """Maps with unit sum of squares, for `data` of shape (coils, *samples) at `coords` in cycles per pixel."""
+    """Maps with unit sum of squares, for `data` (coils, *samples) at `coords` in cycles per pixel."""
     coarse = tuple(min(n, 64 if len(shape) < 3 else 24) for n in shape)
     coords = coords * np.array(shape) / coarse
     near = np.all(np.abs(coords) <= 0.5, axis=-1)

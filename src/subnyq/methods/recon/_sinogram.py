@@ -39,7 +39,8 @@ def sinogram(data: Array, angles: Any, center: Any, shape: Any, flat: Any, dark:
         raise ValueError(f"shape must be that of one slice, (H, W), got {size}")
     slices = f"{len(stack)} slices, " if stack.ndim == 3 else ""
     decisions["data"] = (
-        f"sinogram, {slices}{len(angles)} angles {source}from {angles.min():g} to {angles.max():.4g} degrees, {columns} columns"
+        f"sinogram, {slices}{len(angles)} angles {source}from {angles.min():g} to {angles.max():.4g} "
+        f"degrees, {columns} columns"
     )
     axis = _axis_of_rotation(stack, angles) if center is None else center
     op = Radon(angles, (*stack.shape[:-2], *size), axis, columns=columns)
@@ -76,8 +77,8 @@ def _axis_of_rotation(stack: Array, angles: Array) -> float:
     model = np.stack([np.ones(len(angles)), np.cos(radians), np.sin(radians)], axis=1)
     if mass.min() <= 0 or np.ptp(mass) > 0.2 * mass.mean() or len(angles) < 3 or np.linalg.cond(model) > 50:
         raise ValueError(
-            "cannot find the axis of rotation: the object leaves the detector, the angles are too few, or the "
-            "data are not line integrals. Give center"
+            "cannot find the axis of rotation: the object leaves the detector, the angles are too few, or "
+            "the data are not line integrals. Give center"
         )
     return float(
         np.clip(np.linalg.lstsq(model, rows @ np.arange(columns) / mass, rcond=None)[0][0], 0, columns - 1)

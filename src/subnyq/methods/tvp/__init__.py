@@ -1,5 +1,5 @@
-"""Cartoon images from very few samples (Hawe, Kleinsteuber and Diepold, "Cartoon-like image reconstruction via
-constrained lp-minimization")."""
+"""Cartoon images from very few samples (Hawe, Kleinsteuber and Diepold, "Cartoon-like image reconstruction
+via constrained lp-minimization")."""
 
 from typing import Any
 

@@ -1,5 +1,5 @@
-"""Video within bounds, a few frames at a time (Jones, Schlick and Marcia, "Compressive video recovery with upper
-and lower bound constraints")."""
+"""Video within bounds, a few frames at a time (Jones, Schlick and Marcia, "Compressive video recovery with
+upper and lower bound constraints")."""
 
 import itertools
 import math

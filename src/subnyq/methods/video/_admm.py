@@ -17,7 +17,7 @@ RELAX = 1.8
 
 
 class _Slot:
-    """The state of one frame of the window, with buffers of its own so that frames can be worked on at once."""
+    """One frame of the window, with buffers of its own so that frames can be worked on at once."""
 
     def __init__(self, model: Model, blur: Blur) -> None:
         self.transform = Transform(blur.input_shape, model.dtype, blur.ndim)

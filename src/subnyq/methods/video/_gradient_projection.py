@@ -1,5 +1,5 @@
-"""The paper's solver, LCGP: projected gradient with Barzilai-Borwein steps on z = (u, v) >= 0, where frame j is
-W sum_{i <= j} (u_i - v_i). The projection is a few warm-started sweeps of the dual kernel."""
+"""The paper's solver, LCGP: projected gradient with Barzilai-Borwein steps on z = (u, v) >= 0, where frame j
+is W sum_{i <= j} (u_i - v_i). The projection is a few warm-started sweeps of the dual kernel."""
 
 import math
 

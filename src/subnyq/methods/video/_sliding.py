@@ -124,7 +124,7 @@ class Sliding:
         )
 
     def _bounds(self, channel: int, dtype: Any, channels: int) -> Bounds | None:
-        """Bounds are given for the frames that are returned; beyond an open border, the edge's bounds go on."""
+        """Bounds are given for the frames returned; beyond an open border, the edge's bounds go on."""
         if self.options.bounds is None:
             return None
         op = self.op

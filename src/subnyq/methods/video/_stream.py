@@ -1,7 +1,7 @@
 """Frames and their operators, checked one at a time as they arrive."""
 
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sized
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,7 @@ def _per_frame(op: Any) -> Operator:
 def operators(op: Any, frames: Any) -> Iterator[Operator]:
     if isinstance(op, Operator) or not isinstance(op, Iterable) or isinstance(op, np.ndarray | str):
         return itertools.repeat(_per_frame(op))
-    if hasattr(op, "__len__") and hasattr(frames, "__len__") and len(op) != len(frames):
+    if isinstance(op, Sized) and isinstance(frames, Sized) and len(op) != len(frames):
         raise ValueError(
             f"op must be one operator, or one for each of the {len(frames)} frames, got {len(op)}"
         )
