@@ -91,6 +91,7 @@ numbers = st.sampled_from([0, 1, -1, 0.5, 3, 1e-300, -1e300, np.inf, np.nan])
 
 @settings(max_examples=800)
 @given(st.sampled_from(STEPS), st.data())
+@pytest.mark.slow
 def test_the_binding_refuses_or_survives_anything(step, data):
     shape = data.draw(st.sampled_from([(4,), (1, 1), (4, 4), (2, 4, 4), (3, 5)]))
     dtype = data.draw(st.sampled_from(DTYPES))
@@ -169,6 +170,7 @@ def test_memory_levels_off_over_thousands_of_calls_and_shapes():
     ],
 )
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
+@pytest.mark.slow
 def test_environment(variables, expected):
     code = (
         "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); import subnyq as sn; "

@@ -14,6 +14,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 
 @pytest.mark.parametrize("offsets", ["uniform", "random"])
+@pytest.mark.slow
 def test_the_papers_experiment(offsets):
     found = 0
     for seed in range(30):
@@ -30,6 +31,7 @@ def at_5000x(bubbles, outliers):
     return np.transpose([scores(sn.superresolve(c.frames, c.op, outliers=outliers), c) for c in captures])
 
 
+@pytest.mark.slow
 def test_5000x():
     hertz, decibels, pixels = at_5000x(0, None)
     assert hertz.max() < 0.25 and np.median(hertz) <= 0.01
@@ -38,6 +40,7 @@ def test_5000x():
 
 
 @pytest.mark.parametrize("outliers", ["median", "rpca"])
+@pytest.mark.slow
 def test_5000x_with_bubbles(outliers):
     hertz, decibels, _ = at_5000x(1, outliers)
     assert hertz.max() < 0.25
@@ -139,6 +142,7 @@ def test_a_still_scene(scene, method):
     assert decibels > 50 and pixels < 0.1
 
 
+@pytest.mark.slow
 def test_wrong_answers_are_not_trusted():
     wrong = 0
     for n_frames in (12, 30):

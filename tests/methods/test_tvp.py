@@ -33,6 +33,7 @@ def test_exact_from_two_and_a_half_percent(seed):
     ("lines", "options", "limit"),
     [(9, {}, 1e-7), (7, {"effort": 10, "p": 0.2}, 1e-6), (13, {"solver": "cg", "p": 0.7}, 6.1e-7)],
 )
+@pytest.mark.slow
 def test_radial_lines(lines, options, limit):
     assert error(recover(simulate.radial_mask(256, lines), **options).x, PHANTOM) <= limit
 

@@ -79,6 +79,7 @@ def test_the_papers_solver_with_its_own_defaults():
     assert error(sn.restore_video(y, op, bounds=(0, 255), solver="gp").x, truth) < 0.4 * error(y, truth)
 
 
+@pytest.mark.slow
 def test_guitar_beats_wiener_and_richardson_lucy(data_dir):
     truth = np.stack(
         [f.mean(-1, np.float32) for f in itertools.islice(sn.io.iter_frames(data_dir / "guitar.mp4"), 3)]

@@ -154,5 +154,6 @@ def _down_to_residual(sigma: float, misfit: float, iterations: int) -> float:
 
 
 def _up_if_stalled(sigma: float, misfit: float, iterations: int) -> float:
-    """Noise too faint to show in the hold-out errors shows as a misfit that will not go away."""
-    return max(sigma, misfit / 2) if iterations >= 200 else sigma
+    """Noise too faint to show in the hold-out errors shows as a misfit that will not go away. The
+    longer it lasts, the more of it counts as noise."""
+    return max(sigma, misfit * min(iterations / 400, 0.9)) if iterations >= 200 else sigma
