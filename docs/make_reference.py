@@ -1,5 +1,6 @@
 """Write docs/reference.md from the docstrings."""
 
+import dataclasses
 import inspect
 import types
 from pathlib import Path
@@ -18,6 +19,12 @@ def signature(thing):
         return ""
     parameters = inspect.signature(thing).parameters.values()
     return str(inspect.Signature([p.replace(annotation=p.empty) for p in parameters if p.name != "self"]))
+
+
+def attributes(thing):
+    return (
+        [name for name in inspect.get_annotations(thing) if name[0] != "_"] if isinstance(thing, type) else []
+    )
 
 
 def public():
@@ -40,13 +47,15 @@ def page():
         prose, _, details = (
             inspect.getdoc(thing).replace("\n\nParameters\n", "\n\nArgs:\n").partition("\n\nArgs:\n")
         )
-        prose, mark, attributes = prose.partition("\n\nAttributes:\n")
-        details = f"Args:\n{details}" if details else f"Attributes:\n{attributes}" if mark else ""
+        prose, mark, listed = prose.partition("\n\nAttributes:\n")
+        details = f"Args:\n{details}" if details else f"Attributes:\n{listed}" if mark else ""
         parts += [
             f"## `{name}`",
             signature(thing) and f"`{name.rpartition('.')[2]}{signature(thing)}`",
             prose,
         ]
+        if not mark and not dataclasses.is_dataclass(thing) and attributes(thing):
+            parts.append("Attributes: " + ", ".join(f"`{field}`" for field in attributes(thing)) + ".")
         parts.append(details and f"```text\n{details}\n```")
     return "\n\n".join(filter(None, parts)) + "\n"
 

@@ -1,7 +1,6 @@
 """The public interface is a promise, and each layer imports only from below."""
 
 import ast
-import dataclasses
 import re
 import runpy
 from pathlib import Path
@@ -19,8 +18,7 @@ def interface():
     reference = runpy.run_path(HERE.parent / "docs" / "make_reference.py")
     for name, thing in reference["public"]():
         yield name + reference["signature"](thing)
-        if dataclasses.is_dataclass(thing):
-            yield from (f"{name}.{field.name}" for field in dataclasses.fields(thing) if field.name[0] != "_")
+        yield from (f"{name}.{field}" for field in reference["attributes"](thing))
     for command, parser in _parser()._subparsers._group_actions[0].choices.items():
         for action in parser._actions:
             choices = f" {{{','.join(action.choices)}}}" if action.choices else ""

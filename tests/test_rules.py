@@ -15,7 +15,9 @@ from support import camera, coin, error, noise
 import subnyq as sn
 from subnyq import kernels, simulate
 
-pytestmark = pytest.mark.filterwarnings("ignore:tvp found no", "ignore:.*fork.*:DeprecationWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:tvp (found no|cannot tell)", "ignore:.*fork.*:DeprecationWarning"
+)
 SHAPE = (19, 23)
 IMAGE = camera(32)[3:22, 5:28]
 FOURIER = sn.Fourier(simulate.variable_density_mask(SHAPE, 0.5, symmetric=False))

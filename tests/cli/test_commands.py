@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 import scipy.ndimage
-from methods.test_recon import HEAD, scan
+from methods.test_recon import HEAD, MASK, scan
 from support import camera, error, noise, snr
 
 import subnyq as sn
@@ -102,7 +102,7 @@ def test_deblur(run, tmp_path, name, frames, dtype):
     (tmp_path / "kernel.csv").write_text(table.replace(".", ","), "utf-16")
     assert run(f"deblur {name} --kernel kernel.csv -o sharp-{name} --preview both.png")[::2] == (0, "")
     restored = io.read(f"sharp-{name}")
-    assert restored.dtype == (np.float32 if frames else dtype)
+    assert restored.dtype == dtype
     assert error(restored[1] if frames else restored, sharp) < 0.5 * error(blurred, sharp)
 
 
@@ -127,6 +127,17 @@ def test_strobe(run):
     assert record["frequency"] == pytest.approx(23.4, abs=0.02)
     table = io.read("wire.csv")
     assert abs(table[:, 1:] - capture.truth.position(table[:, 0])).max() < 0.5
+
+
+def test_recon_takes_files_as_people_have_them(run):
+    io.write("scan.npy", scan(mask=1))
+    io.write("mask.png", 255 * MASK.astype(np.uint8))
+    assert run("recon scan.npy --mask mask.png --bounds -1e-3 inf -o new/{name}.npy")[::2] == (0, "")
+    assert snr(io.read("new/scan.npy"), HEAD) > 20
+    sinogram = sn.Radon(np.arange(0, 180, 6), (64, 64)).forward(truth := simulate.mri_scene(64))
+    io.write("sinogram.cfl", sinogram.astype(np.complex64))
+    assert run("recon sinogram.cfl --kind sinogram --sigma 0.05 -o slice.npy")[0] == 0
+    assert snr(io.read("slice.npy"), truth) > 17
 
 
 def test_info(run):
@@ -158,8 +169,9 @@ def test_info(run):
         ("recon scan.npy -o x.png --preview x.png", 1, "twice"),
         ("recon scan.npy two.npz -o x.npy", 1, "{name}"),
         ("recon two.npz -o x.npy", 1, "second"),
-        ("recon scan.npy -o x.npy --sigma -1", 1, "sigma"),
-        ("recon scan.npy -o x.npy --threads 0", 1, "from 1"),
+        ("recon scan.npy -o x.npy --sigma -1", 2, "--sigma"),
+        ("recon scan.npy -o x.npy --threads 0", 2, "--threads"),
+        ("recon scan.npy -o x.npy --coil-axis 7", 1, "--coil-axis must"),
         ("deblur scan.npy -o x.png --gaussian 1", 1, "cannot hold a video"),
         ("demo -o x.npy", 1, ".png"),
     ],

@@ -106,12 +106,51 @@ def test_non_cartesian(form):
     assert snr(abs(sn.recon(y, sigma=sigma, **given).x), head) > 14
 
 
+@pytest.mark.parametrize("order", [(0, 1, 2, 3), (1, 0, 2, 3), (2, 3, 0, 1), (2, 3, 1, 0)])
+@pytest.mark.parametrize("slices", [3, 8])
+@pytest.mark.filterwarnings("error::subnyq.ReconstructionWarning")
+def test_coils_are_told_from_slices(order, slices):
+    stack = np.stack([simulate.mri_scene(64, seed)[1:, 4:-5] for seed in range(slices)])
+    assert snr(abs(sn.recon(scan(stack[:, None]).transpose(order)).x), stack) > 20
+
+
+def test_centred_kspace_of_an_uncentred_image_of_odd_size():
+    assert snr(sn.recon(np.fft.fftshift(np.fft.fft2(HEAD, norm="ortho")), sigma=0).x, HEAD) > 50
+
+
+def test_bounds_with_our_own_maps():
+    image = HEAD * np.exp(1j * np.linspace(1, 2.5, HEAD.shape[1]))
+    assert snr(sn.recon(scan(image), bounds=(0, None)).x, HEAD) > 20
+    coords = spokes(64, 40)
+    y, _ = simulate.add_noise(sn.NonUniformFourier(coords, HEAD.shape, MAPS).forward(image), 35)
+    assert snr(sn.recon(y, coords=coords, shape=HEAD.shape, bounds=(0, None)).x, HEAD) > 14
+
+
+def test_the_methods_own_weights_get_through():
+    y = centred_fft(HEAD) * MASK
+    by_tv = sn.recon(y, method="tv", sigma=0.01, bounds=(0, None)).x
+    by_hybrid = sn.recon(y, method="hybrid", weights=(0, 1), sigma=0.01, bounds=(0, None)).x
+    assert error(by_hybrid, by_tv) < 1e-3
+
+
+@pytest.mark.filterwarnings("ignore::subnyq.ConvergenceWarning")
+@pytest.mark.parametrize("mistake", ["raw intensities", "a full turn", "the wrong centre"])
+def test_a_misread_sinogram_warns(mistake):
+    angles = np.arange(60) * (6 if mistake == "a full turn" else 3)
+    sinogram = sn.Radon(angles, (64, 64)).forward(simulate.mri_scene(64)) + 0.05 * noise((60, 64))
+    data = 5e4 * np.exp(-sinogram / 10) if mistake == "raw intensities" else sinogram
+    with pytest.warns(sn.ReconstructionWarning) as caught:
+        sn.recon(data, center=27 if mistake == "the wrong centre" else 32)
+    assert ("give flat" if mistake == "raw intensities" else "check the angles") in str(caught[0].message)
+
+
+@pytest.mark.filterwarnings("error::subnyq.ReconstructionWarning")
 def test_sinogram_with_an_off_centre_axis():
     truth, angles = np.pad(simulate.mri_scene(52), 6), np.arange(40) * 4.5
     sinogram = sn.Radon(angles, truth.shape, 29.6).forward(truth)
     raw = 5 + 1000 * np.exp(-(sinogram + 0.02 * noise(sinogram.shape)) / 30)
     result = sn.recon(raw, flat=np.full((3, 64), 1005), dark=np.full(64, 5))
-    assert "column 29.6" in result.info["decisions"]["centre"]
+    assert "column 29.6" in result.info["decisions"]["center"]
     assert snr(30 * result.x, truth) > 20
     assert snr(sn.recon(sinogram.T, angles=angles, sigma=0.02, method="tv").x, truth) > 20
 
@@ -129,6 +168,7 @@ def test_sinogram_with_an_off_centre_axis():
         (noise((20, 30)), {}, "Give center"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the sinogram is brightest")
 def test_bad_input(data, options, message):
     with pytest.raises(ValueError, match=message):
         sn.recon(data, **options)
@@ -138,7 +178,7 @@ def as_video(y, op, **options):
     return sn.restore_video(y if isinstance(op, sn.Blur) and y.ndim > 2 else [y], op, **options)
 
 
-@pytest.mark.filterwarnings("ignore:tvp found no")
+@pytest.mark.filterwarnings("ignore:tvp found no", "ignore:tvp cannot tell")
 @pytest.mark.parametrize("method", [sn.sara, sn.hybrid, sn.tvp, as_video])
 @pytest.mark.parametrize("name", OPERATORS)
 def test_every_method_fits_the_data_of_every_operator(name, method):
@@ -171,7 +211,7 @@ def test_measured_spiral(data_dir):
     def distance(x, full=gridded(1)):  # noqa: B008
         return error(x * np.vdot(x, full) / np.vdot(x, x), full)
 
-    ours = sn.recon(data[:, ::3], coords=k[:, ::3], weights=w[:, ::3], shape=(260, 360)).x
+    ours = sn.recon(data[:, ::3], coords=k[:, ::3], density_weights=w[:, ::3], shape=(260, 360)).x
     assert distance(abs(ours)) < 0.6 * distance(gridded(3))
 
 

@@ -116,7 +116,8 @@ def test_an_offset_costs_nothing():
 
 def test_data_within_the_noise_give_zero():
     op = sn.Fourier(coin((8, 8), 0.5))
-    result = sn.sara(0.1 * noise(op.output_shape, complex), op, sigma=1)
+    with pytest.warns(sn.ReconstructionWarning, match="the image is zero"):
+        result = sn.sara(0.1 * noise(op.output_shape, complex), op, sigma=1)
     assert result.converged
     assert not result.x.any()
 

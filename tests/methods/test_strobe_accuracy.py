@@ -8,6 +8,7 @@ from methods.strobe_scenes import CAMERA, modest, scores
 from support import noise, psnr
 
 import subnyq as sn
+from subnyq import simulate
 from subnyq.simulate import wire_capture
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -157,3 +158,13 @@ def test_wrong_answers_are_not_trusted():
                     wrong += 1
                     assert caught
     assert wrong >= 12
+
+
+@pytest.mark.parametrize(
+    ("frequency", "band", "cause"),
+    [(103.7, (45, 60), "multiple 103.7"), (103.7, (20, 45), "multiple 103.7"), (0.9, None, "only one cycle")],
+)
+def test_a_frequency_that_was_not_searched_is_not_trusted(frequency, band, cause):
+    capture = simulate.wire_capture(30, 200, frequency, noise=1 / 255, bits=8, hold=8)
+    with pytest.warns(sn.ReconstructionWarning, match=cause):
+        assert sn.superresolve(capture.frames, capture.op, band=band).confidence < 0.8

@@ -106,3 +106,19 @@ def test_other_operators(op, solver):
 def test_bad_input(option):
     with pytest.raises(ValueError, match=next(iter(option))):
         recover(np.ones((8, 8)), truth=np.ones((8, 8)), **option)
+
+
+def test_a_cartoon_that_is_not_the_only_one_is_not_called_recovered():
+    truth, mask = simulate.phantom(64), simulate.random_mask(64, 0.4)
+    mask[0, 0] = False
+    for op, cause in ((sn.Mask(mask), "where edges lie"), (sn.Fourier(mask), "zero frequency")):
+        with pytest.warns(sn.ReconstructionWarning, match=cause):
+            assert not sn.tvp(op.forward(truth), op, sigma=0).info["recovered"]
+    pinned = recover(mask, truth=255 * truth)
+    assert pinned.info["recovered"] and error(pinned.x, 255 * truth) < 1e-3
+
+
+def test_noise_above_the_signal_gives_zero_and_says_so():
+    with pytest.warns(sn.ReconstructionWarning, match="the image is zero"):
+        result = sn.tvp(np.ones(64), sn.Mask(np.ones((8, 8))), sigma=100)
+    assert not result.x.any() and result.info == {"recovered": False, "support": 0}

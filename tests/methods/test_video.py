@@ -99,10 +99,14 @@ def test_a_cropped_picture_has_no_bad_border():
     y = (scipy.ndimage.convolve(255 * camera(256), KERNEL) + noise((256, 256)))[None, 60:156, 70:198]
     border = np.pad(np.zeros((88, 120), bool), 4, constant_values=True)
 
-    unknown, periodic = (
-        (sn.restore_video(y, sn.Blur(KERNEL, y.shape, boundary), sigma=1, bounds=(0, 255)).x - truth)[0]
-        for boundary in ("open", "periodic")
-    )
+    def errors(boundary):
+        return (sn.restore_video(y, sn.Blur(KERNEL, y.shape, boundary), sigma=1, bounds=(0, 255)).x - truth)[
+            0
+        ]
+
+    unknown = errors("open")
+    with pytest.warns(sn.ConvergenceWarning, match="the operator wrong"):
+        periodic = errors("periodic")
     assert np.std(unknown[border]) < 1.3 * np.std(unknown[~border])
     assert np.std(periodic[border]) > 3 * np.std(unknown[border])
 
@@ -188,3 +192,26 @@ def test_time_budget():
 def test_bad_input(call, kind, message):
     with pytest.raises(kind, match=message):
         call(*blurred(pan()))
+
+
+@pytest.mark.parametrize("scale", [1, 1e-6])
+@pytest.mark.parametrize(("place", "count", "level"), [(0, 1, 0), (0, 3, 0), (2, 3, 0), (0, 2, 16)])
+def test_blank_frames_do_not_spoil_the_others(place, count, level, scale):
+    truth = pan(5, (64, 64))
+    y, op = blurred(truth)
+    padded = np.insert(y, [place] * count, level, axis=0)
+    restored = np.delete(sn.restore_video(scale * padded, op).x / scale, range(place, place + count), 0)
+    assert all(error(a, t) < 0.75 * error(b, t) for a, b, t in zip(restored, y, truth, strict=True))
+
+
+def test_the_first_frame_after_the_noise_changes_gets_new_weights():
+    truth = pan(6, (64, 64))
+    (quiet, op), (loud, _) = blurred(truth, 0.3), blurred(truth, 6)
+    restored = sn.restore_video(np.concatenate([quiet[:3], loud[3:]]), op).x
+    assert error(restored[3], truth[3]) < 1.15 * error(sn.restore_video(loud[3:], op).x[0], truth[3])
+
+
+@pytest.mark.parametrize("sigma", [2, None])
+def test_bounds_in_the_wrong_units_warn(sigma):
+    with pytest.warns(sn.ConvergenceWarning, match="bounds may be too tight"):
+        assert not sn.restore_video(*blurred(pan()), bounds=(0, 1), sigma=sigma).converged

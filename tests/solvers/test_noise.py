@@ -74,3 +74,14 @@ def test_exact_blurred_data_are_taken_for_nearly_exact(method):
 def test_too_few_samples_ask_for_sigma():
     with pytest.raises(ValueError, match="sigma must be given"):
         sn.sara(np.ones(9), sn.Mask(np.ones((3, 3))))
+
+
+@pytest.mark.filterwarnings("ignore::subnyq.ConvergenceWarning")
+@pytest.mark.parametrize("seed", range(4))
+def test_a_slow_run_does_not_inflate_sigma(seed):
+    truth = simulate.phantom(48)
+    op = sn.Blur(simulate.blur_kernel(2), truth.shape, "reflect")
+    y, sigma = simulate.add_noise(op.forward(truth), 35, seed)
+    result = sn.sara(y, op)
+    assert result.sigma < 2 * sigma
+    assert snr(result.x, truth) > snr(sn.sara(y, op, sigma=sigma).x, truth) - 1

@@ -2,13 +2,16 @@
 
 import argparse
 import os
+import re
 import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import subnyq
 
+from .._threads import MAX_THREADS
 from . import _deblur, _demo, _info, _recon, _strobe
+from ._options import within
 from ._report import EXPECTED, complain
 
 __all__ = ["main"]
@@ -20,6 +23,8 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         # An abbreviation that works today could clash with a later flag.
         super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **options)
+        # Or argparse would take -1e-3 and -inf for flags.
+        self._negative_number_matcher = re.compile(r"-(\d|\.\d|inf$)")
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"subnyq: error: {message} (see {self.prog} --help)\n")
@@ -39,7 +44,9 @@ def _parser() -> argparse.ArgumentParser:
         module.add_arguments(command)
         command.add_argument("--json", action="store_true", help="report as one JSON object per line")
         if name != "info":
-            command.add_argument("--threads", type=int, metavar="N", help="default: every CPU")
+            command.add_argument(
+                "--threads", type=within(int, 1, MAX_THREADS), metavar="N", help="default: every CPU"
+            )
     return parser
 
 
@@ -60,7 +67,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except EXPECTED as error:
-        complain(error, args.json)
+        complain(error, args.json, getattr(args, "input", None))
         return 1
     except KeyboardInterrupt:
         print("subnyq: interrupted", file=sys.stderr)

@@ -19,7 +19,7 @@ import numpy as np
 from .. import io
 from .._arrays import Array
 from .._checks import as_array, as_number
-from .._warnings import collecting
+from .._warnings import ConvergenceWarning, collecting
 from ..methods.video import iter_restore_video
 from ..operators import Blur
 from . import _options
@@ -52,8 +52,10 @@ def _kernel(args: argparse.Namespace) -> Array:
         width = as_number(args.gaussian, "--gaussian", above=0, most=500)
         line = np.exp(-0.5 * (np.arange(-math.ceil(3 * width), math.ceil(3 * width) + 1) / width) ** 2)
         kernel = np.outer(line, line)
-    if kernel.ndim != 2 or not kernel.sum() > 0:
-        raise ValueError(f"{args.kernel} must be a 2-D kernel with a positive sum, got shape {kernel.shape}")
+    if kernel.ndim != 2:
+        raise ValueError(f"{args.kernel} must be a 2-D kernel, got shape {kernel.shape}")
+    if not kernel.sum() > 0:
+        raise ValueError(f"{args.kernel} must have a positive sum, got {kernel.sum():g}")
     return kernel / kernel.sum()
 
 
@@ -61,8 +63,7 @@ def _frames(args: argparse.Namespace) -> tuple[bool, Iterator[Array]]:
     """Whether the input is a single picture, and its frames."""
     if _options.is_film(args.input):
         return False, io.iter_frames(args.input)
-    whole = _options.file_of(args.input).suffix.lower() not in (".tif", ".tiff")
-    array = _options.read(args.input, args) if whole else None
+    array = None if _options.is_tiff(args.input) else _options.read(args.input, args)
     shape = next(iter(io.contents(args.input).values())).shape if array is None else array.shape
     if len(shape) == 2 or (len(shape) == 3 and shape[-1] <= 4):
         return True, iter([_options.read(args.input, args) if array is None else array])
@@ -105,7 +106,7 @@ def run(args: argparse.Namespace) -> bool:
             io.write_frames(args.output, finished(), inputs=inputs, fps=io.frame_rate(args.input) or 30)
     seconds = time.perf_counter() - started
     if args.preview:
-        top = whole_range[1] if whole_range else float(np.abs(first).max())
+        top = 255 if first.dtype == np.uint8 else float(max(np.abs(first).max(), np.abs(kept[0]).max()))
         io.write(
             args.preview,
             sheet([("blurred", grey(first, top)), ("restored", grey(kept[0], top))]),
@@ -116,6 +117,7 @@ def run(args: argparse.Namespace) -> bool:
         "output": args.output,
         "frames": count,
         "bounds": bounds,
+        "converged": not any(isinstance(warning, ConvergenceWarning) for warning in caught),
         "seconds": seconds,
     }
     lines = {
@@ -130,8 +132,9 @@ def run(args: argparse.Namespace) -> bool:
 
 def _like_input(frame: Array, dtype: Any, output: str) -> Array:
     """Pictures and video keep the input's brightness and, if they can, its depth; arrays stay unrounded."""
-    if dtype not in (np.uint8, np.uint16) or not (_options.is_picture(output) or _options.is_film(output)):
+    is_shown = _options.is_picture(output) or _options.is_film(output) or _options.is_tiff(output)
+    if dtype not in (np.uint8, np.uint16) or not is_shown:
         return frame
-    deep = dtype == np.uint16 and _options.file_of(output).suffix.lower() in (".png", ".mkv")
+    deep = dtype == np.uint16 and _options.file_of(output).suffix.lower() in (".png", ".mkv", ".tif", ".tiff")
     top = 65535 if deep else 255
     return np.rint(frame * (top / np.iinfo(dtype).max)).clip(0, top).astype(np.uint16 if deep else np.uint8)

@@ -1,9 +1,11 @@
 """Flags and file handling that several commands share."""
 
 import argparse
+import math
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +13,26 @@ from .. import io
 from .._arrays import Array
 from ..io._formats import split_name
 
+_REAL_ONLY = (".fits", ".fit", ".fts", ".tif", ".tiff", ".txt", ".csv", ".tsv", ".dat")
+
 
 def sizes(text: str) -> tuple[int, ...]:
     try:
         return tuple(int(size) for size in text.lower().replace(",", "x").split("x"))
     except ValueError:
         raise argparse.ArgumentTypeError(f"expected sizes such as 260x360, got {text!r}") from None
+
+
+def within(kind: type, least: float, most: float = math.inf) -> Callable[[str], Any]:
+    """A flag's type, for finite numbers in a range."""
+
+    def number(text: str) -> Any:
+        if not least <= (value := kind(text)) <= most or value == math.inf:
+            limit = "up" if most == math.inf else f"to {most}"
+            raise argparse.ArgumentTypeError(f"expected a number from {least} {limit}, got {text}")
+        return value
+
+    return number
 
 
 def bound(text: str) -> float | None:
@@ -38,14 +54,14 @@ def add_files(parser: argparse.ArgumentParser, output: str) -> None:
 
 def add_solver(parser: argparse.ArgumentParser, bounds: str | None) -> None:
     parser.add_argument(
-        "--sigma", type=float, help="the noise per sample; 0 for exact data (default: estimated)"
+        "--sigma", type=within(float, 0), help="the noise per sample; 0 for exact data (default: estimated)"
     )
     if bounds:
         parser.add_argument(
             "--bounds", nargs=2, type=bound, metavar=("LO", "HI"), help=f"numbers, or none; {bounds}"
         )
-    parser.add_argument("--max-iter", type=int, metavar="N", help="the cap on iterations")
-    parser.add_argument("--tol", type=float, help="the stopping tolerance")
+    parser.add_argument("--max-iter", type=within(int, 1), metavar="N", help="the cap on iterations")
+    parser.add_argument("--tol", type=within(float, 0), help="the stopping tolerance")
 
 
 def read(path: str, args: argparse.Namespace) -> Array:
@@ -73,23 +89,17 @@ def write(path: str, array: Array, inputs: list[str], fps: float = 30) -> None:
     suffix = file_of(path).suffix.lower()
     if suffix in (".cfl", ".hdr"):
         array = array.astype(np.complex64)
-    elif array.dtype.kind == "c" and suffix in (
-        ".fits",
-        ".fit",
-        ".fts",
-        ".tif",
-        ".tiff",
-        ".txt",
-        ".csv",
-        ".tsv",
-        ".dat",
-    ):
+    elif array.dtype.kind == "c" and suffix in _REAL_ONLY:
         array = np.abs(array)
     io.write(path, array, inputs=inputs, fps=fps)
 
 
 def is_picture(path: str) -> bool:
     return file_of(path).suffix.lower() in (".png", ".jpg", ".jpeg")
+
+
+def is_tiff(path: str) -> bool:
+    return file_of(path).suffix.lower() in (".tif", ".tiff")
 
 
 def is_film(path: str) -> bool:

@@ -30,7 +30,7 @@ from . import _options
 from ._drawing import grey, sheet
 from ._report import EXPECTED, complain, report, show_progress
 
-_FILES = ("mask", "maps", "coords", "weights", "angles", "flat", "dark")
+_FILES = ("mask", "maps", "coords", "density_weights", "angles", "flat", "dark")
 _VALUES = ("method", "kind", "coil_axis", "centered", "shift", "ndim", "units", "shape", "center")
 _SOLVER = ("sigma", "bounds", "max_iter", "tol")
 # The Data Exchange layout of tomography beamlines.
@@ -59,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--ndim", type=int, help="3 for a volume, 2 for a stack of slices")
     group.add_argument("--coords", metavar="FILE", help="where non-Cartesian samples lie")
     group.add_argument("--units", choices=list(UNITS), help="of the coordinates")
-    group.add_argument("--weights", metavar="FILE", help="density-compensation weights")
+    group.add_argument("--density-weights", metavar="FILE", help="density compensation for them")
     group.add_argument("--shape", type=_options.sizes, metavar="HxW", help="of the image; for sinograms too")
     group = parser.add_argument_group("sinograms")
     group.add_argument("--angles", metavar="FILE", help="in degrees (default: evenly over 180)")
@@ -86,7 +86,10 @@ def run(args: argparse.Namespace) -> bool:
                 **{**vars(args), "input": source, "output": output, "preview": preview, "inputs": inputs}
             )
         )
-    _options.check_outputs([path for job in jobs for path in (job.output, job.preview)], inputs)
+    outputs = [path for job in jobs for path in (job.output, job.preview) if path]
+    for path in outputs if "{name}" in args.output else ():
+        _options.file_of(path).parent.mkdir(parents=True, exist_ok=True)
+    _options.check_outputs(outputs, inputs)
     for job in list(jobs) if args.skip_existing else ():
         if all(_options.file_of(path).exists() for path in filter(None, (job.output, job.preview))):
             report(
@@ -155,6 +158,8 @@ def _sources(job: argparse.Namespace) -> dict[str, str]:
 
 def _reconstruct(job: argparse.Namespace, progress: bool) -> dict[str, Any]:
     arrays: dict[str, Any] = {name: _options.read(path, job) for name, path in _sources(job).items()}
+    if job.mask and _options.is_picture(job.mask) and len(np.unique(arrays["mask"])) <= 2:
+        arrays["mask"] = arrays["mask"] > 0  # white is 255
     options = {name: value for name in (*_VALUES, *_SOLVER) if (value := getattr(job, name)) is not None}
     started = time.perf_counter()
     with collecting() as caught:

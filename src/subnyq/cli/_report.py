@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import sys
 from typing import Any
 
@@ -19,10 +20,18 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _as_flags(message: str) -> str:
+    """The library's messages name arguments as Python spells them."""
+    names = "coil_axis|max_iter|max_bytes|density_weights|time_per_frame|(?<=[Gg]ive )(?:center|flat)"
+    return re.sub(
+        rf"(?:^|(?<= ))({names})(?=[ =,]|$)", lambda found: "--" + found[1].replace("_", "-"), message
+    )
+
+
 def report(record: dict[str, Any], lines: dict[str, str], as_json: bool) -> None:
     """Warnings, which `record` may list, go to standard error either way."""
     for message in record.get("warnings", ()):
-        print(f"subnyq: warning: {message}", file=sys.stderr)
+        print(f"subnyq: warning: {_as_flags(message)}", file=sys.stderr)
     if as_json:
         print(json.dumps(_plain(record)), flush=True)
         return
@@ -36,6 +45,7 @@ def complain(error: BaseException, as_json: bool, source: str | None = None) -> 
         message = f"{error.filename}: {error.strerror}"
     else:
         message = " ".join(str(error).split()) or type(error).__name__
+    message = _as_flags(message)
     where = "" if source is None or source in message else f"{source}: "
     print(f"subnyq: error: {where}{message}", file=sys.stderr)
     if as_json:

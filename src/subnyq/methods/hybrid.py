@@ -72,7 +72,7 @@ def reconstruct(
         )
 
     homogeneous = all(isinstance(term, Lp | TV | Sparse) for term in terms)
-    return run(problem, sigma, monitor, solve, estimate, zero_is_best=homogeneous)
+    return run(problem, sigma, monitor, solve, estimate, {} if homogeneous else None)
 
 
 def hybrid(

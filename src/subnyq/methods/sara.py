@@ -86,7 +86,7 @@ def sara(
     if by_residual := estimated and reweight and _many_coil_samples(op):
         follow = _down_to_residual
     elif estimated and not problem.rows.exact:
-        follow = _up_if_stalled
+        follow = _UpIfStalled()
 
     def solve(problem: Problem, sigma: float, monitor: Monitor) -> Outcome:
         state = kind(problem, frame, sigma, iteration)
@@ -99,7 +99,7 @@ def sara(
             return wavelet_noise(problem, frame)
         return tuned_noise(problem, lambda part, sigma: solve(part, sigma, Monitor("sara")).image)
 
-    return run(problem, sigma, monitor, solve, estimate)
+    return run(problem, sigma, monitor, solve, estimate, {"rounds": 0})
 
 
 def _algorithm_1(
@@ -153,7 +153,13 @@ def _down_to_residual(sigma: float, misfit: float, iterations: int) -> float:
     return min(sigma, misfit / 0.95) if iterations else sigma
 
 
-def _up_if_stalled(sigma: float, misfit: float, iterations: int) -> float:
+class _UpIfStalled:
     """Noise too faint to show in the hold-out errors shows as a misfit that will not go away. The
-    longer it lasts, the more of it counts as noise."""
-    return max(sigma, misfit * min(iterations / 400, 0.9)) if iterations >= 200 else sigma
+    longer it lasts, the more of it counts as noise. Only the least misfit counts: a larger sigma leaves a
+    larger one, which would otherwise raise sigma again without end."""
+
+    least = math.inf
+
+    def __call__(self, sigma: float, misfit: float, iterations: int) -> float:
+        self.least = min(self.least, misfit)
+        return max(sigma, self.least * min(iterations / 400, 0.9)) if iterations >= 200 else sigma

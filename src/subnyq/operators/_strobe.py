@@ -57,7 +57,7 @@ class Strobe(Operator):
 
         first = as_numeric(starts, "starts")
         if first.dtype.kind not in "iuf" or (first != np.round(first)).any():
-            raise TypeError(f"starts must be whole numbers of time steps, got {first.dtype} values {first}")
+            raise TypeError(f"starts must be whole numbers of time steps, got {first.dtype} values")
         if first.shape != (count,):
             raise ValueError(f"starts must have shape {(count,)}, one per code, got {first.shape}")
         if first.min() < 0 or float(first.max()) + length > self.n_steps:

@@ -82,19 +82,19 @@ def sar_scene(n: int = 128, points: int = 30, clutter: float = 0.0, seed: int = 
 
 
 def signature_video(
-    frames: int = 50, shape: Shape = (128, 256), ink: float = 0.0, paper: float = 255.0
+    n_frames: int = 50, shape: Shape = (128, 256), ink: float = 0.0, paper: float = 255.0
 ) -> Array:
     """A looping pen stroke about 3 pixels wide that grows with each frame, with a cross at its tip."""
-    size = as_shape((as_integer(frames, "frames"), *as_shape(shape)))
+    size = as_shape((as_integer(n_frames, "n_frames"), *as_shape(shape)))
     if len(size) != 3:
         raise ValueError(f"shape must be (height, width), got {shape}")
     ink, paper = as_number(ink, "ink"), as_number(paper, "paper")
-    t = np.linspace(0, 1, 40 * frames).reshape(frames, 40)
+    t = np.linspace(0, 1, 40 * n_frames).reshape(n_frames, 40)
     columns = size[2] * (0.1 + 0.8 * t + 0.05 * np.sin(18 * np.pi * t))
     rows = size[1] * (0.5 + (0.2 + 0.1 * np.sin(5 * np.pi * t)) * np.cos(18 * np.pi * t + 0.6))
     y, x = np.mgrid[: size[1], : size[2]]
     cover, video = np.zeros(size[1:]), np.empty(size)
-    for k in range(frames):
+    for k in range(n_frames):
         for row, column in zip(rows[k], columns[k], strict=True):
             near = np.s_[max(int(row) - 2, 0) : int(row) + 4, max(int(column) - 2, 0) : int(column) + 4]
             cover[near] = np.maximum(cover[near], (2 - np.hypot(y[near] - row, x[near] - column)).clip(0, 1))

@@ -147,10 +147,16 @@ def wavelet_noise(problem: Problem, dictionary: Operator | None = None) -> float
             break
         sigma = min(sigma / 1.5, level)
     ladder = sorted(trials.errors)
-    if not ladder or (trials.best() in ladder[:2] and not trials.clearly_better(trials.best(), ladder[0])):
+    if not ladder:
         return 0.0
+    # Rows that were fitted little better than those held out have met noise, not the limits of the prior. The
+    # errors then hardly depend on sigma, and their level says more than the place of their minimum.
+    lowest = trials.estimates[ladder[0]]
+    floor = 0.8 * lowest if lowest > 0.8 * split.level(trials.errors[trials.best()]) else 0.0
+    if trials.best() in ladder[:2] and not trials.clearly_better(trials.best(), ladder[0]):
+        return floor
     best = trials.refined()
-    return math.sqrt(best * trials.estimate(best))
+    return max(math.sqrt(best * trials.estimate(best)), floor)
 
 
 def tuned_noise(problem: Problem, solve: Callable[[Problem, float], Array]) -> float:

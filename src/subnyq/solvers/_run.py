@@ -39,19 +39,23 @@ def run(
     monitor: Monitor,
     solve: Callable[[Problem, float, Monitor], Outcome],
     estimate: Callable[[Problem], float],
-    zero_is_best: bool = True,
+    zero_info: dict[str, Any] | None,
 ) -> Result:
+    """`zero_info` is the `info` of the zero image; None if that need not be the answer whenever it fits."""
     with monitor:
         if sigma is None:
             monitor.show(0.0, "estimating the noise")
             level = (paired_noise(problem) or estimate(problem)) if problem.data_norm else 0.0
         else:
             level = sigma / problem.scale
-        level = min(
-            level, 1e6 * (problem.data_norm + 1)
-        )  # beyond this the data say nothing, and squares overflow
-        zero = problem.trivial(problem.radius(level)) if zero_is_best else None
-        outcome = solve(problem, level, monitor) if zero is None else Outcome(zero, True, level)
+        # Beyond this the data say nothing, and squares overflow.
+        level = min(level, 1e6 * (problem.data_norm + 1))
+        if zero_info is not None and (zero := problem.trivial(problem.radius(level))) is not None:
+            doubt = f"noise of sigma={sigma or level * problem.scale:.3g} would account for all of the data, "
+            doubt += "so the image is zero"
+            outcome = Outcome(zero, True, level, zero_info, doubt if problem.data_norm else "")
+        else:
+            outcome = solve(problem, level, monitor)
     x = problem.output(outcome.image)
     if math.isnan(_steps.peak(x)):
         raise FloatingPointError(f"{monitor.name} diverged: check the operator, and any prox of your own")
@@ -66,14 +70,16 @@ def run(
     expected = sigma * math.sqrt(problem.count)
     unfit = residual > max(2 * expected, tolerated)
     if not monitor.interrupted and (unfit or not converged):
-        converged = False
-        message = f"{monitor.name} stopped after {monitor.iterations} iterations, short of its tolerance"
+        message = f"{monitor.name} stopped after {monitor.iterations} iterations, "
+        message += "unable to fit the data" if converged else "short of its tolerance"
         if residual > 1.02 * expected and (unfit or sigma > 0):
-            message += (
-                f", with a residual of {residual:.3g} where sigma={sigma:.3g} implies {expected:.3g}: "
-                "sigma may be too small, the bounds too tight, or max_iter too low"
-            )
+            causes = ["sigma may be too small"] + ["the bounds too tight"] * (problem.bounds is not None)
+            causes += ["the image not real, as bounds declare"] * (problem.dtype != problem.y.dtype)
+            causes += ["the operator wrong" if converged else "max_iter too low"]
+            message += f", with a residual of {residual:.3g} where sigma={sigma:.3g} implies {expected:.3g}: "
+            message += f"{', '.join(causes[:-1])}, or {causes[-1]}"
         warn(message, ConvergenceWarning)
+        converged = False
     elif outcome.doubt and converged:
         warn(outcome.doubt)
     return Result(x, converged, monitor.iterations, sigma, residual, monitor.history(), outcome.info)

@@ -28,7 +28,7 @@ def _tv(y: Any, op: Any, **options: Any) -> Result:
 METHODS: dict[str, Callable[..., Result]] = {"sara": sara, "tv": _tv, "tvp": tvp, "hybrid": hybrid}
 KINDS: dict[str, tuple[Callable[..., Scan], tuple[str, ...]]] = {
     "kspace": (cartesian, ("mask", "maps", "coil_axis", "centered", "shift", "ndim")),
-    "non-cartesian": (scattered, ("coords", "units", "shape", "weights", "maps", "coil_axis")),
+    "non-cartesian": (scattered, ("coords", "units", "shape", "density_weights", "maps", "coil_axis")),
     "sinogram": (sinogram, ("angles", "center", "shape", "flat", "dark")),
 }
 
@@ -46,7 +46,7 @@ def recon(
     ndim: int | None = None,
     coords: ArrayLike | None = None,
     units: str | None = None,
-    weights: ArrayLike | None = None,
+    density_weights: ArrayLike | None = None,
     shape: Shape | None = None,
     angles: ArrayLike | None = None,
     center: float | None = None,
@@ -65,11 +65,11 @@ def recon(
         maps: Coil maps, coils first or laid out like the data. By default from ESPIRiT.
         coil_axis: An axis of `data`, or "none".
         centered: Whether zero frequency is in the middle of k-space.
-        shift: Whether to `fftshift` the image, which otherwise lies in the corners.
+        shift: Whether to move the image from the corners to the middle.
         ndim: 3 for a volume; 2 for a stack of slices.
         coords: Where the samples lie: `kx + 1j * ky`, or with their components on the first or last axis.
         units: Of `coords`: "cycles" or "radians" per pixel, or "pixels" for grid steps, as in BART.
-        weights: Density-compensation weights.
+        density_weights: Density compensation, one weight per sample.
         shape: Of the image, for non-Cartesian samples and sinograms.
         angles: In degrees. By default evenly spread over 180.
         center: The detector column of the axis of rotation.
@@ -99,7 +99,12 @@ def recon(
     if array.squeeze().ndim == 0:
         raise ValueError(f"data must be a scan, got shape {array.shape}")
     scan = prepare(array, *(given[name] for name in names))
+    if options.get("bounds") is not None and scan.rephased is not None:
+        scan.op = scan.rephased()
+        scan.decisions["maps"] += "; they take the image's phase, as bounds declare it real"
     result = solve(scan.y, scan.op, **{"bounds": scan.bounds, **options})
+    if scan.review is not None and result.converged:
+        scan.review(result)
     noise = f"sigma = {result.sigma:.3g}" + (", estimated" if options.get("sigma") is None else "")
     decisions = {"data": "", **scan.decisions, "noise": noise}
     return dataclasses.replace(result, info={**result.info, "decisions": decisions})

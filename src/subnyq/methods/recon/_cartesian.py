@@ -6,12 +6,14 @@ import numpy as np
 
 from ..._arrays import Array, Index, complex_dtype
 from ..._checks import as_array, as_flag, as_integer, as_mask, broadcast, check_finite
+from ..._warnings import warn
 from ...operators import Fourier, Sense
 from ...operators._fft import fft
 from ..espirit import estimate_maps
-from ._scan import Scan, dimensions
+from ._scan import Scan, dimensions, smooth_phase
 
 _MOST_COILS = 128
+_FLAT = 10  # the most that the energy peaks along an axis of coils or slices
 
 
 def cartesian(
@@ -28,10 +30,20 @@ def cartesian(
     peaks = _peakiness(data)
     axis = _coil_axis(data, peaks) if coil_axis is None else _given_axis(coil_axis, data.ndim)
     decisions["coils"] = "one" if axis is None else f"{data.shape[axis]}, along axis {axis}"
-    peaks = [peak for a, peak in enumerate(peaks) if a != axis and data.shape[a] > 1]
-    layout, data = data.shape, _coils_first(data, axis)
-    if ndim is None:  # slices differ little in energy, while k-space has a peak along every axis
-        ndim = len(peaks) if len(peaks) < 3 else 3 if peaks[-3] > 10 else 2
+    # Slices differ little in energy, while k-space has a peak along every axis.
+    rest = [a for a, n in enumerate(data.shape) if a != axis and n > 1]
+    flat = [a for a in rest if peaks[a] < _FLAT]
+    if len(rest) == 3 and len(flat) == 1 and ndim != 3 and flat[0] != rest[0]:
+        rest = flat + [a for a in rest if a not in flat]
+        decisions["slices"] = f"along axis {flat[0]}, and first in the image"
+    if ndim is None:
+        ndim = len(rest) if len(rest) < 3 else 3 if peaks[rest[-3]] > _FLAT else 2
+    layout, order = data.shape, rest if axis is None else [axis, *rest]
+
+    def arranged(array: Array) -> Array:
+        return np.moveaxis(array, order, range(len(order))).reshape(-1, *(layout[a] for a in rest))
+
+    data = arranged(data)
     axes = tuple(range(-as_integer(ndim, "ndim", 1, min(data.ndim - 1, 3)), 0))
     stack = data.shape[1 : -len(axes)]
 
@@ -40,11 +52,11 @@ def cartesian(
     else:
         mask = as_mask(mask)
         mask = (
-            _coils_first(mask, axis).any(axis=0)
+            arranged(mask).any(axis=0)
             if mask.shape == layout
             else broadcast(mask.squeeze(), "mask", data.shape[1:], bool)
         )
-        if (_coils_first(missing, axis) & mask).any():
+        if (arranged(missing) & mask).any():
             raise ValueError("data must be finite where the mask has a sample, got NaN")
     what = f"{dimensions(stack)} slices of " if stack else "a volume of " if len(axes) == 3 else ""
     decisions["data"] = (
@@ -57,8 +69,9 @@ def cartesian(
     if shift is None:  # given maps say where the object is
         shift = maps is None and _lies_in_corners(data, axes)
     if as_flag(shift, "shift"):
-        data = _roll_image(data, axes, 1)
-    decisions["centre"] = ("in the middle" if centered else "at index 0") + (
+        # Undo what put it there, which differs by a pixel at odd sizes: centring k-space alone, or the image.
+        data = _roll_image(data, axes, -1 if centered else 1)
+    decisions["center"] = ("in the middle" if centered else "at index 0") + (
         "; the image lay in the corners and was shifted" if shift else ""
     )
     data = data * mask
@@ -69,22 +82,21 @@ def cartesian(
         for index in np.ndindex(stack):
             maps[(slice(None), *index)] = estimate_maps(data[(slice(None), *index)], centered=True)
         decisions["maps"] = "ESPIRiT, from the fully sampled centre"
-    else:
-        maps = as_array(maps, "maps")
-        maps = _coils_first(maps, axis) if maps.shape == layout else maps
-        decisions["maps"] = "given"
-    return Scan(data, Sense(mask, maps, True, ndim=len(axes)), None, decisions)
+        op = Sense(mask, maps, True, ndim=len(axes))
+
+        def rephased() -> Sense:
+            return Sense(mask, maps * smooth_phase(op.adjoint(data), op.ndim), True, ndim=op.ndim)
+
+        return Scan(data, op, None, decisions, rephased)
+    maps = as_array(maps, "maps")
+    op = Sense(mask, arranged(maps) if maps.shape == layout else maps, True, ndim=len(axes))
+    return Scan(data, op, None, decisions | {"maps": "given"})
 
 
 def _given_axis(coil_axis: Any, ndim: int) -> int | None:
     if isinstance(coil_axis, str) and coil_axis == "none":
         return None
     return as_integer(coil_axis, "coil_axis", -ndim, ndim - 1) % ndim
-
-
-def _coils_first(array: Array, axis: int | None) -> Array:
-    array = array[None] if axis is None else np.moveaxis(array, axis, 0)
-    return array.reshape(len(array), *(n for n in array.shape[1:] if n > 1))
 
 
 def _power(data: Array) -> Array:
@@ -104,7 +116,7 @@ def _peakiness(data: Array) -> list[float]:
 
 
 def _coil_axis(data: Array, peaks: list[float]) -> int | None:
-    """Every coil has the same mask, and their energies have no sharp peak. Of two such axes, the outer."""
+    """Every coil has the same mask, and their energies have no sharp peak."""
     sampled, real = data != 0, [axis for axis, n in enumerate(data.shape) if n > 1]
     if len(real) < 3:
         return None
@@ -115,13 +127,31 @@ def _coil_axis(data: Array, peaks: list[float]) -> int | None:
         and np.count_nonzero(sampled)
         > 0.98 * sampled.any(axis).sum() * sampled.any(_others(axis, data.ndim)).sum()
     ]
-    flat = [axis for axis in fitting if peaks[axis] < 10]
+    flat = [axis for axis in fitting if peaks[axis] < _FLAT]
+    if len(flat) > 1 and len(real) > 3:
+        return _least_alike(data, flat)
     if flat:
         return flat[0]
     # Compressed coils fall steeply from the first, yet less so than k-space does.
     least = min(fitting, key=peaks.__getitem__, default=None)
     others = [peaks[axis] for axis in real if axis != least]
     return least if least is not None and (len(real) > 3 or 3 * peaks[least] < min(others)) else None
+
+
+def _least_alike(data: Array, axes: list[int]) -> int:
+    """Neighbouring slices are more alike than neighbouring coils, which see the object from other sides."""
+    grid = tuple(a for a in range(data.ndim) if a not in axes)
+    data = data / np.abs(data).max()
+    data /= np.sqrt(np.sum(np.abs(data) ** 2, grid, keepdims=True)) + 1e-30
+
+    def unlikeness(axis: int) -> float:
+        products = np.sum(np.delete(data, 0, axis) * np.delete(data, -1, axis).conj(), grid)
+        return 1 - float(np.abs(products).mean())
+
+    (least, coils), (next_least, other), *_ = sorted(((unlikeness(a), a) for a in axes), reverse=True)
+    if least < 2 * next_least:
+        warn(f"axis {coils} was taken for the coils, but axis {other} could hold them: give coil_axis")
+    return coils
 
 
 def _others(axis: int, ndim: int) -> tuple[int, ...]:

@@ -1,20 +1,38 @@
 """A scan, once its layout has been worked out."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from ..._arrays import Array
 from ...operators import Operator
+from ...solvers._monitor import Result
 
 
 @dataclass
 class Scan:
-    """`decisions` maps each thing that was worked out to a short description of it."""
+    """`decisions` maps each thing that was worked out to a short description of it.
+
+    `rephased` is given where the maps are our own, and so have an arbitrary phase: it makes the operator for
+    an image that is declared real. `review` may warn about the result.
+    """
 
     y: Array
     op: Operator
     bounds: tuple[Any, Any] | None = None
     decisions: dict[str, str] = field(default_factory=dict)
+    rephased: Callable[[], Operator] | None = None
+    review: Callable[[Result], None] | None = None
+
+
+def smooth_phase(image: Array, ndim: int) -> Array:
+    """The phase of a rough image, as numbers of modulus one, without its fine detail."""
+    from scipy.ndimage import gaussian_filter
+
+    widths = [0.0] * (image.ndim - ndim) + [n / 64 for n in image.shape[-ndim:]]
+    return np.exp(1j * np.angle(gaussian_filter(image, widths)))
 
 
 def dimensions(shape: tuple[int, ...]) -> str:

@@ -9,7 +9,7 @@ from ..._arrays import Array, Shape, complex_dtype
 from ..._checks import as_array, as_choice, as_integer, as_shape, check_finite
 from ...operators import NonUniformFourier
 from ._coils import smooth_maps
-from ._scan import Scan, dimensions
+from ._scan import Scan, dimensions, smooth_phase
 
 UNITS = {"cycles": "cycles per pixel", "radians": "radians per pixel", "pixels": "grid steps"}
 
@@ -35,7 +35,7 @@ def scattered(
     if len(shape) != ndim:
         raise ValueError(f"shape must have {ndim} sizes, as the coordinates do, got {shape}")
     coords = coords / {"cycles": 1, "radians": 2 * np.pi, "pixels": np.array(shape)}[units]
-    weights = None if weights is None else as_array(weights, "weights").squeeze()
+    weights = None if weights is None else as_array(weights, "density_weights").squeeze()
     decisions = {
         "data": f"{math.prod(samples)} non-Cartesian samples, with coordinates in {UNITS[units]}",
         "shape": dimensions(shape) + (", guessed from the coordinates" if guessed else ""),
@@ -45,8 +45,13 @@ def scattered(
     if maps is None and len(data) == 1:
         return Scan(data[0], NonUniformFourier(coords, shape, weights=weights), None, decisions)
     decisions["maps"] = "fitted to the low frequencies, with a coarse image" if maps is None else "given"
-    maps = smooth_maps(data, coords, shape) if maps is None else maps
-    return Scan(data, NonUniformFourier(coords, shape, maps, weights=weights), None, decisions)
+    used = smooth_maps(data, coords, shape) if maps is None else maps
+    op = NonUniformFourier(coords, shape, used, weights=weights)
+
+    def rephased() -> NonUniformFourier:
+        return NonUniformFourier(coords, shape, used * smooth_phase(op.gridding(data), ndim), weights=weights)
+
+    return Scan(data, op, None, decisions, rephased if maps is None else None)
 
 
 def _vectors_last(coords: Array) -> Array:

@@ -1,17 +1,22 @@
 """Sinograms: the angle axis, flat-field correction and the axis of rotation."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from ..._arrays import Array
 from ..._checks import as_array, as_shape, check_finite
+from ..._warnings import warn
 from ...operators import Radon
+from ...solvers._monitor import Result
 from ._scan import Scan, dimensions
 
 
 def sinogram(data: Array, angles: Any, center: Any, shape: Any, flat: Any, dark: Any) -> Scan:
     """`data` is (angles, columns), its transpose, or (angles, slices, columns)."""
+    if data.dtype.kind == "c" and not data.imag.any():  # some formats hold only complex numbers
+        data = data.real
     if data.dtype.kind == "c" or not 2 <= data.ndim <= 3:
         raise ValueError(f"a sinogram must be real, with 2 or 3 axes, got {data.dtype} of shape {data.shape}")
     check_finite(data, "data")
@@ -42,13 +47,28 @@ def sinogram(data: Array, angles: Any, center: Any, shape: Any, flat: Any, dark:
         f"sinogram, {slices}{len(angles)} angles {source}from {angles.min():g} to {angles.max():.4g} "
         f"degrees, {columns} columns"
     )
+    if flat is None and np.median(stack[..., [0, -1]]) > 1.2 * np.median(stack[..., columns // 2]) > 0:
+        warn("the sinogram is brightest at its edges, as raw intensities are: give flat, or take the -log")
     axis = _axis_of_rotation(stack, angles) if center is None else center
     op = Radon(angles, (*stack.shape[:-2], *size), axis, columns=columns)
-    decisions["centre"] = f"the axis is at column {op.center:.1f}" + (
+    decisions["center"] = f"the axis is at column {op.center:.1f}" + (
         ", from the centres of mass" if center is None else ""
     )
     decisions["shape"] = f"{dimensions(size)}, not negative"
-    return Scan(stack, op, (0, None), decisions)
+    return Scan(stack, op, (0, None), decisions, review=lambda result: _review(stack, result))
+
+
+def _review(stack: Array, result: Result) -> None:
+    """A wrong geometry passes for noise, but for far more of it than shows from one column to the next."""
+    grain = (
+        np.median(np.abs(np.diff(stack, 2))) / (0.6745 * math.sqrt(6)) if stack.shape[-1] > 2 else math.inf
+    )
+    misfit, size = result.residual / math.sqrt(stack.size), math.sqrt(np.mean(np.square(stack, dtype=float)))
+    if misfit > max(3 * grain, 0.03 * size):
+        warn(
+            f"the image leaves {misfit / size:.0%} of the sinogram unexplained: check the angles (a full "
+            "turn is not assumed), the center, and that the object stays in view"
+        )
 
 
 def _absorption(data: Array, flat: Any, dark: Any) -> Array:
@@ -77,8 +97,8 @@ def _axis_of_rotation(stack: Array, angles: Array) -> float:
     model = np.stack([np.ones(len(angles)), np.cos(radians), np.sin(radians)], axis=1)
     if mass.min() <= 0 or np.ptp(mass) > 0.2 * mass.mean() or len(angles) < 3 or np.linalg.cond(model) > 50:
         raise ValueError(
-            "cannot find the axis of rotation: the object leaves the detector, the angles are too few, or "
-            "the data are not line integrals. Give center"
+            "cannot find this sinogram's axis of rotation: the object leaves the detector, the angles are "
+            "too few, or the data are not line integrals (k-space must be complex). Give center"
         )
     return float(
         np.clip(np.linalg.lstsq(model, rows @ np.arange(columns) / mass, rcond=None)[0][0], 0, columns - 1)

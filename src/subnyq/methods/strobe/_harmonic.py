@@ -14,8 +14,8 @@ from ._noise import is_still, lamp_gains, noise_variance
 from ._position import Track
 from ._result import Series
 from ._screen import Band, screen
-from ._search import loosen, rank, refine
-from ._verdict import STILL, Verdict, judge
+from ._search import better_multiple, loosen, rank, refine
+from ._verdict import STILL, TRUSTED, Verdict, beyond_band, judge
 
 _ROUGH = 0.02  # the tolerance that will do while bubbles remain
 _PASSES = 4  # of flagging and refitting
@@ -127,9 +127,14 @@ def harmonic(task: Task, model: str, monitor: Monitor) -> Answer:
             ranking = refine(evidence, ranking, band, task.max_iter, task.tol, monitor)
         smoother = Smoother(evidence, loosen(evidence, ranking), ranking.hypotheses[0], variance)
 
+    verdict = judge(cleaned, camera, ranking, smoother, band, task.outliers)
+    if verdict.confidence >= TRUSTED and (
+        cause := beyond_band(ranking.frequency, better_multiple(evidence, ranking, band), camera, band)
+    ):
+        verdict = Verdict(verdict.confidence / 2, cause)
     return Answer(
         ranking.frequency,
-        judge(cleaned, camera, ranking, smoother, band, task.outliers),
+        verdict,
         found.frequencies,
         found.scores,
         smoother.series(cleaned, shape),

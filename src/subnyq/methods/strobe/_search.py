@@ -88,6 +88,21 @@ def refine(
     return _ranked(prior, hypotheses, costs, camera, spread <= tol)
 
 
+def better_multiple(evidence: Evidence, ranking: Ranking, band: Band) -> float | None:
+    """A motion repeats at any fraction of its frequency too, so a band that lies too low can still fit it."""
+    frequency, _, phase = ranking.hypotheses[0]
+    trials = [
+        (k * frequency, sharpness, k * phase)
+        for k in range(2, ranking.prior.harmonics + 1)
+        if band[1] < k * frequency <= evidence.camera.op.rate / 2
+        for sharpness in (-1, 0.5, 2)
+    ]
+    if not trials:
+        return None
+    costs = evidence.cost(ranking.prior, np.array(trials))
+    return float(trials[costs.argmin()][0]) if costs.min() < ranking.costs[0] else None
+
+
 def loosen(evidence: Evidence, ranking: Ranking) -> Prior:
     """The likeliest mixture of an ideal wire and any periodic scene, which lets overtones through."""
     if ranking.prior.freedom == 1 or evidence.camera.count < FEW_FRAMES:

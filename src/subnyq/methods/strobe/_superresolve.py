@@ -63,7 +63,7 @@ def superresolve(
     outliers: str | None = None,
     model: str | None = None,
     band: tuple[float | None, float | None] | None = None,
-    solver: str | None = None,
+    solver: str = "auto",
     normalize: bool | None = None,
     weight: float | None = None,
     sigma: float | None = None,
@@ -75,7 +75,7 @@ def superresolve(
     """Find the frequency of a periodic scene, and its video at the strobe's rate, from slow coded frames.
 
     Args:
-        frames: `(m, H, W)`, linear in the light: `op.forward(video)` plus noise.
+        frames: `(m, H, W)`, linear in the light and with no dark level: `op.forward(video)` plus noise.
         op: The `Strobe` that lit them.
         method: "harmonic" searches for one fundamental and its harmonics. "l21" is Mansour and Boufounos'
             joint-sparse recovery on the DFT grid, which is slower and much less often right.
@@ -85,8 +85,8 @@ def superresolve(
             may flicker. "periodic" is any periodic scene, and needs more frames.
         band: The `(lo, hi)` in Hz to search; either may be None. It bounds the fundamental for "harmonic",
             and every bin but the mean for "l21".
-        solver: For "l21". "fista", the default, is the paper's Algorithm 1. "working-set" reaches the same
-            minimum far sooner.
+        solver: For "l21". "fista" (what "auto" means) is the paper's Algorithm 1. "working-set" reaches the
+            same minimum far sooner.
         normalize: For "l21": remove the still scene and give all frequencies unit columns, in place of the
             paper's weights. By default False.
         weight: For "l21": lambda, as a fraction of the least that leaves nothing. By default 0.01, or 0.3
@@ -109,12 +109,12 @@ def superresolve(
     if outliers is not None:
         as_choice(outliers, "outliers", ("median", "rpca", "joint"))
     if as_choice(method, "method", ("harmonic", "l21")) == "harmonic":
-        _refuse(method, solver=solver, normalize=normalize, weight=weight)
+        _refuse(method, solver=None if solver == "auto" else solver, normalize=normalize, weight=weight)
         model = as_choice("wire" if model is None else model, "model", ("wire", "periodic"))
         cap, tolerance = _search.MAX_ITER, _search.TOL
     else:
         _refuse(method, model=model)
-        solver = as_choice("fista" if solver is None else solver, "solver", tuple(SOLVERS))
+        solver = as_choice("fista" if solver == "auto" else solver, "solver", tuple(SOLVERS))
         normalize = normalize is not None and as_flag(normalize, "normalize")
         weight = (0.3 if normalize else 0.01) if weight is None else weight
         weight = as_number(weight, "weight", least=1e-8, most=1)
@@ -137,7 +137,7 @@ def superresolve(
         if model is not None:
             answer = harmonic(task, model, monitor)
         else:
-            assert solver is not None and normalize is not None and weight is not None
+            assert normalize is not None and weight is not None
             answer = l21(task, solver, normalize, weight, monitor)
 
     if answer.unfinished and not monitor.interrupted:

@@ -41,6 +41,17 @@ def _misfit_cause(frames: Array, camera: Camera, band: Band, outliers: str | Non
     )
 
 
+def beyond_band(frequency: float, multiple: float | None, camera: Camera, band: Band) -> str:
+    """A sign that the true frequency was not searched; empty if there is none."""
+    if multiple is not None:
+        return f"its multiple {multiple:.6g} Hz, above the band, fits better: widen the band"
+    if min(frequency - band[0], band[1] - frequency) * camera.span > 1e-3:
+        return ""
+    if frequency * camera.span < 1.01:
+        return "the record holds only one cycle of it, and the motion may be slower: record for longer"
+    return "it lies at the edge of the band, and the true one may be beyond: widen the band"
+
+
 def judge(
     frames: Array, camera: Camera, ranking: Ranking, smoother: Smoother, band: Band, outliers: str | None
 ) -> Verdict:

@@ -14,7 +14,7 @@ from ...solvers._problem import Problem
 from ...solvers._run import Outcome, check_stopping, run
 from ._admm import admm
 from ._cg import conjugate_gradient
-from ._settings import Settings
+from ._settings import Settings, ambiguity
 
 __all__ = ["tvp"]
 
@@ -38,7 +38,7 @@ def tvp(
     """Recover a piecewise-constant image by minimising `sum |grad x| ** p`; from exact data, often exactly.
 
     A wrong image can fit the data just as well as the right one. `info["recovered"]` says whether the result
-    is truly piecewise constant, which a wrong one is not, and there is a warning if it is False.
+    is truly piecewise constant, as a wrong one seldom is, and there is a warning if it is False.
     `info["support"]` counts the pixels with a gradient. Bounds help a great deal.
 
     Args:
@@ -62,15 +62,18 @@ def tvp(
     settings = Settings(p, effort, isotropic, _intensity_range(problem), max_iter or 2**62, tol)
 
     def solve(problem: Problem, sigma: float, monitor: Monitor) -> Outcome:
-        return iteration(problem, sigma, settings, monitor)
+        outcome = iteration(problem, sigma, settings, monitor)
+        if doubt := outcome.info["recovered"] and ambiguity(problem, outcome.image, settings.range):
+            outcome.info["recovered"], outcome.doubt = False, doubt
+        return outcome
 
     def estimate(problem: Problem) -> float:
         # Holding samples out could spoil a recovery that only just succeeds, so try all of them first.
-        if solve(problem, 0.0, Monitor("")).info["recovered"]:
+        if iteration(problem, 0.0, settings, Monitor("")).info["recovered"]:
             return 0.0
         return tuned_noise(problem, lambda part, sigma: solve(part, sigma, Monitor("")).image)
 
-    return run(problem, sigma, monitor, solve, estimate)
+    return run(problem, sigma, monitor, solve, estimate, {"recovered": not problem.data_norm, "support": 0})
 
 
 def _intensity_range(problem: Problem) -> float:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._arrays import Array, zeros
+from ..._arrays import Array, zeros, zeros_like
 from ...kernels import _steps
+from ...operators import Mask
 from ...solvers._problem import Problem
 from ...solvers._run import Outcome
 
@@ -49,6 +50,23 @@ def is_cartoon(problem: Problem, x: Array, threshold: float, noise: float) -> bo
     loose, count, strict = support(problem, x, threshold / 3, threshold, 3 * threshold)
     few = count <= min(1.6 * measurements(problem), 0.6 * x.size)
     return few and (3 * noise > threshold / 3 or loose <= 1.05 * strict + 2)
+
+
+def ambiguity(problem: Problem, x: Array, span: float) -> str:
+    """Why another cartoon would fit the data as well as x does; empty if we know of no reason."""
+    if isinstance(problem.op, Mask):
+        size = zeros(problem.shape, problem.real)
+        _steps.gradient_size((size, x), (), problem.ndim)
+        unseen = np.count_nonzero((size > 0.01 * span) & ~problem.op.mask)
+        return f"tvp cannot tell where edges lie at {unseen} pixels that have no sample" if unseen else ""
+    offset, samples = np.ones_like(x), zeros_like(problem.rows.data)
+    problem.rows.plan.forward(offset, samples)
+    if _steps.norm(samples) > 1e-4 * math.sqrt(problem.gain * x.size):
+        return ""
+    box = problem.bounds
+    if box is not None and max(np.min(x - box.lower), np.min(box.upper - x)) < 0.01 * span:
+        return ""
+    return "tvp cannot tell the image from one with a constant added: the samples leave out zero frequency"
 
 
 def verdict(

@@ -84,14 +84,14 @@ def restore_video(
             x[index] = frame
     scale, residual = sliding.scale, math.sqrt(sliding.square_residual)
     if (sigma := sliding.options.sigma) is None:
-        sigma = scale * (residual / math.sqrt(count) if math.isnan(sliding.noise) else sliding.noise)
+        sigma = residual / math.sqrt(count) if math.isnan(sliding.noise) else scale * sliding.noise
     info = {"weights": (scale * sliding.taus[0], scale * sliding.taus[1])}
     return Result(
         x[: sliding.done],
         sliding.converged,
         monitor.iterations,
         sigma,
-        scale * residual,
+        residual,
         monitor.history(),
         info,
     )

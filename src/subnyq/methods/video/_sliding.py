@@ -59,31 +59,38 @@ class Sliding:
         self.fastest = Admm if options.one_blur else PrimalDual
         self.converged, self.warned = True, False
         self.done = self.next_tuning = 0
-        self.square_residual = 0.0
+        self.square_residual = 0.0  # in the caller's units
         self.misfit = self.tuned_misfit = math.nan  # per sample, of the last frame and of the one tuned on
-        self.taus, self.noise = (0.0, 0.0), math.nan
+        self.taus, self.noise, self.bias = (0.0, 0.0), math.nan, 0.0
 
     def run(self, stream: Iterator[tuple[bool, list[Frame]]]) -> Iterator[Array]:
         head = list(itertools.islice(stream, self.options.window))
         if not head:
             raise ValueError("frames must not be empty")
-        self._begin(head[0][0], [frames for _, frames in head])
+        self.colour, self.given = head[0][0], [frames for _, frames in head]
+        self._begin()
         while True:
-            self._retune()
-            self._solve()
+            self._advance()
             yield self._emit(0)
             if self.monitor.interrupted:
                 return
             if (arrival := next(stream, None)) is None:
                 break
+            self.given = [*self.given[1:], arrival[1]]
+            if self.blank and not all(frame.blank for frame in arrival[1]):
+                self._begin()  # only now is there a scale
+                continue
             for window, frame in zip(self.windows, arrival[1], strict=True):
                 window.slide(self._scaled(frame))
         for slot in range(1, len(head)):
+            self._measure(slot)
             yield self._emit(slot)
 
-    def _begin(self, colour: bool, head: list[list[Frame]]) -> None:
-        options, first = self.options, head[0][0]
-        self.colour, self.op, shape = colour, first.op, first.op.input_shape
+    def _begin(self) -> None:
+        """Start afresh on the frames in hand."""
+        options, head, colour = self.options, self.given, self.colour
+        first = head[0][0]
+        self.op, shape = first.op, first.op.input_shape
         dtype = first.y.dtype if options.bounds is None else real_dtype(first.y.dtype)
         self.bounds = [self._bounds(c, dtype, len(head[0])) for c in range(len(head[0]))]
         dictionary = check_frame(options.dictionary or self._default_dictionary(), shape, dtype)
@@ -98,7 +105,9 @@ class Sliding:
         by_channel = [list(frames) for frames in zip(*head, strict=True)]
         starts = [[first_guess(frame, dtype) for frame in frames] for frames in by_channel]
         self.scale = max(_steps.peak(image) for images in starts for image in images) or 1.0
-        if options.x0 is not None:
+        self.blank = all(frame.blank for frames in head for frame in frames)
+        self.next_tuning, self.noise = self.done, math.nan
+        if options.x0 is not None and not self.done:
             x0 = as_array(options.x0, "x0", real=dtype.kind == "f")
             if x0.shape != (wanted := (*shape, len(starts)) if colour else shape):
                 raise ValueError(f"x0 must be a guess at the first frame, of shape {wanted}, got {x0.shape}")
@@ -148,20 +157,43 @@ class Sliding:
         for window in self.windows:
             window.set_weights(first, later)
 
-    def _retune(self) -> None:
-        """At ever longer intervals, and when the misfit shows that the scene or the noise has changed."""
-        changed = not 0.6 * self.tuned_misfit <= self.misfit <= 1.6 * self.tuned_misfit and self.done > 0
-        if self.options.weights is not None or not (changed or self.done >= self.next_tuning):
+    def _advance(self) -> None:
+        """Solve the window. The weights are tuned at ever longer intervals, and again before a frame leaves
+        if its misfit shows that the scene or the noise has changed. A blank frame shows nothing."""
+        automatic = self.options.weights is None
+        if automatic and self.done >= self.next_tuning:
+            self._tune(changed=False)
+        self._solve()
+        self._measure(0)
+        if (
+            not automatic
+            or self.monitor.interrupted
+            or all(window.frames[0].blank for window in self.windows)
+        ):
             return
+        if self.misfit < 0.6 * self.tuned_misfit or self.misfit > 1.6 * self.tuned_misfit:
+            self._begin()  # weights that were too low leave an iterate that is worse than none
+            self._tune(changed=True)
+            self._solve()
+            self._measure(0)
+        if math.isnan(self.tuned_misfit):
+            self.tuned_misfit = self.misfit
+
+    def _tune(self, changed: bool) -> None:
         window = max(self.windows, key=lambda window: window.contrast())
+        frames = [frame for frame in window.frames if not frame.blank]
+        if not frames:  # nothing to go by, and any weights will do
+            self._set_weights(*((1e-4 * window.gain,) * 2 if math.isnan(self.noise) else self.taus))
+            return
         sigma = None if self.options.sigma is None else self.options.sigma / self.scale
-        above = RUNG * math.sqrt(self.taus[0] * self.taus[1]) if self.done and not changed else None
-        starts = [first_guess(frame, window.model.dtype) for frame in window.frames]
-        taus, self.noise = tune(self.fastest(window.model, window.frames, starts), sigma, above)
+        above = None if math.isnan(self.noise) else RUNG * math.sqrt(self.taus[0] * self.taus[1])
+        starts = [first_guess(frame, window.model.dtype) for frame in frames]
+        taus, self.noise = tune(self.fastest(window.model, frames, starts), sigma, above)
         self._set_weights(*taus)
         # A window that straddles a change is a poor guide, so look again once it has passed.
-        interval = len(window.frames) if changed else min(64 + self.done, 256)
-        self.tuned_misfit, self.next_tuning = math.nan, self.done + interval
+        straddles = changed or len(frames) < len(window.frames)
+        self.next_tuning = self.done + (len(window.frames) if straddles else min(64 + self.done, 256))
+        self.tuned_misfit = math.nan
 
     def _solve(self) -> None:
         options, windows, started = self.options, self.windows, time.perf_counter()
@@ -181,11 +213,13 @@ class Sliding:
             if stop or (options.time_per_frame and time.perf_counter() - started >= options.time_per_frame):
                 break
         else:
-            if not self.warned:
-                message = f"frame {self.done} stopped at max_iter={options.max_iter}, short of its tolerance"
-                warn(message + "; later frames may too", ConvergenceWarning)
-                self.warned = True
+            self._fail(f"stopped at max_iter={options.max_iter}, short of its tolerance")
         self.converged = False
+
+    def _fail(self, how: str) -> None:
+        if not self.warned:
+            warn(f"frame {self.done} {how}; later frames may fare the same", ConvergenceWarning)
+        self.converged, self.warned = False, True
 
     def _frame(self, slot: int) -> Array:
         images = []
@@ -196,12 +230,26 @@ class Sliding:
             images.append(self.op.crop(image) if isinstance(self.op, Blur) else image)
         return np.stack(images, -1) if self.colour else np.ascontiguousarray(images[0])
 
+    def _measure(self, slot: int) -> None:
+        square, self.bias = 0.0, 0.0
+        for window in self.windows:
+            frame = window.frames[slot]
+            error = frame.predict(window.images[slot])
+            square += _steps.combine(error, (1, -1), error, frame.y)
+            self.bias = max(self.bias, abs(_steps.mean(error)) / math.sqrt(window.gain))
+        self.misfit = math.sqrt(square / sum(window.frames[slot].y.size for window in self.windows))
+
     def _emit(self, slot: int) -> Array:
-        pairs = [(window.frames[slot], window.images[slot]) for window in self.windows]
-        square = sum(_steps.distance(frame.predict(image), frame.y) ** 2 for frame, image in pairs)
-        self.square_residual += square
-        self.misfit = math.sqrt(square / sum(frame.y.size for frame, _ in pairs))
-        if math.isnan(self.tuned_misfit):
-            self.tuned_misfit = self.misfit
+        """Given weights may leave any misfit. Tuned ones leave about the noise, and no offset."""
+        self.square_residual += (self.scale * self.misfit) ** 2 * sum(f.y.size for f in self.given[slot])
+        noise = self.misfit if self.options.sigma is None else self.options.sigma / self.scale
+        if self.options.weights is None and not self.monitor.interrupted:
+            size = self.windows[0].frames[slot].y.size
+            offset = self.bias > 0.05 and self.bias > 10 * self.misfit / math.sqrt(size)
+            if offset or self.misfit > max(2 * noise, 0.03 * math.sqrt(self.windows[0].gain)):
+                self._fail(
+                    f"cannot be fitted, with a misfit of {self.scale * self.misfit:.3g} per sample: the "
+                    "bounds may be too tight, sigma too small, or the operator wrong"
+                )
         self.done += 1
         return self._frame(slot)

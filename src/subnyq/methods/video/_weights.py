@@ -31,8 +31,6 @@ class _Fit(NamedTuple):
 
 def _direct_noise(model: Model, frame: Frame) -> float | None:
     """Cross-validation fails where the fit leaves few degrees of freedom, so only a blur relies on it."""
-    if not frame.y.any():
-        return 0.0
     if isinstance(frame.op, Blur):
         return None
     box = model.bounds or UNBOUNDED

@@ -3,6 +3,7 @@
 sum_j 0.5 ||A_j f_j - y_j||^2 + tau_j ||W^T (f_j - f_{j-1})||_1    within the bounds.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -30,6 +31,11 @@ class Model:
 class Frame:
     op: Operator
     y: Array
+
+    @functools.cached_property
+    def blank(self) -> bool:
+        """Whether every sample is the same, as in the black between two scenes."""
+        return _steps.deviation(self.y) == 0
 
     def predict(self, x: Array) -> Array:
         out = zeros_like(self.y)
@@ -80,8 +86,8 @@ class Window:
         shift(self.images)
 
     def contrast(self) -> float:
-        """The standard deviation of the first frame, which is of about unit size."""
-        return max(_steps.deviation(self.images[0]), 1e-3)
+        """The largest standard deviation of a frame; frames are of about unit size."""
+        return max(*map(_steps.deviation, self.images), 1e-3)
 
     def spread(self) -> float:
         """Roughly ||f - mean(f)|| over the window."""
