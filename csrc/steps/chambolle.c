@@ -92,36 +92,43 @@ INLINE vec step_image(const Work *work, vec *gradient, real *image, const real *
     return u;
 }
 
-INLINE void iterate(const Work *shared, real *image, Slab slab, Slab next, real momentum, bool last,
+/* A vector of the dual on its way through an iteration. `size` is first its squared length, and then the
+ * factor that projects it. */
+typedef struct {
+    vec p[3], size;
+} Stage;
+
+INLINE void iterate(const Work *shared, real *image, const Slab slab, const Slab next, real momentum, bool last,
                     bool weighted, int ndim, int parts)
 {
-    const Work copy = *shared, *work = &copy; /* a local cannot be changed by the stores below */
-    const vec step = splat(0.25 / ndim);
-    const vec uniform = splat(work->weight);
-    for (int64_t row = 0; row < work->rows; row++) {
-        const int64_t at = row * work->pitch;
-        /* The root, the quotient and the stores are a vector apart, so that none waits for the one before.
+    /* A local cannot be changed by the stores below. */
+    const Work work = {.n = shared->n, .pitch = shared->pitch, .rows = ndim > 2 ? shared->rows : 1};
+    const vec step = splat(0.25 / ndim), uniform = splat(shared->weight);
+    for (int64_t row = 0; row < work.rows; row++) {
+        const int64_t at = row * work.pitch;
+        /* Ascent, projection and the stores are a vector apart, and in this order none waits for another.
          * Until the pipeline fills it writes zeros, on the zeros before the row. */
-        vec rooted[3] = {0}, divided[3] = {0}, length = uniform, radius = uniform, shrink = ZERO;
-        for (int64_t i = at; i < at + work->n + 2 * LANES; i += LANES) {
+        Stage ascended = {0}, projected = {0};
+        vec radius = uniform;
+        for (int64_t i = at; i < at + work.n + 2 * LANES; i += LANES) {
+            Stage fresh = {0};
+            step_image(&work, fresh.p, image, next.x, next.ahead, slab.ahead[0], i, row, last, ndim, parts);
             UNROLL for (int a = 0; a < ndim; a++) {
-                const vec p = divided[a] * shrink, old = load(slab.dual[a] + i - 2 * LANES, LANES);
+                fresh.p[a] = load(slab.ahead[a] + i, LANES) + step * fresh.p[a];
+                fresh.size = a ? fresh.size + fresh.p[a] * fresh.p[a] : fresh.p[a] * fresh.p[a];
+            }
+            UNROLL for (int a = 0; a < ndim; a++) {
+                const vec p = projected.p[a] * projected.size, old = load(slab.dual[a] + i - 2 * LANES, LANES);
                 store(slab.dual[a] + i - 2 * LANES, p, LANES);
                 store(slab.ahead[a] + i - 2 * LANES, p + momentum * (p - old), LANES);
-                divided[a] = rooted[a];
             }
-            shrink = radius / vmax(radius, length);
-            vec gradient[3], square = ZERO;
-            step_image(work, gradient, image, next.x, next.ahead, slab.ahead[0], i, row, last, ndim, parts);
-            UNROLL for (int a = 0; a < ndim; a++) {
-                rooted[a] = load(slab.ahead[a] + i, LANES) + step * gradient[a];
-                square = a ? square + rooted[a] * rooted[a] : rooted[a] * rooted[a];
-            }
-            length = vsqrt(both_parts(square, parts));
+            projected = ascended;
+            projected.size = radius / vmax(radius, vsqrt(both_parts(ascended.size, parts)));
+            ascended = fresh;
             if (weighted)
                 radius = load(slab.radius + i, LANES);
         }
-        close_row(image + at + work->n, parts);
+        close_row(image + at + work.n, parts);
     }
 }
 

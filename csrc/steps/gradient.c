@@ -140,7 +140,7 @@ INLINE void phuber_slabs(const snq_job *job, int64_t begin, int64_t end, real *s
                 const vec flux = w * load(rows.difference[a] + i, LANES);
                 if (a < groups) {
                     const vec square = load(rows.square[a] + i, LANES);
-                    add(&row_value, choose(square > 1, w * square - knee, half_p * square));
+                    add(&row_value, vmax(half_p * vmin(square, splat(1)), w * square - knee));
                 }
                 if (a < ndim - 1) {
                     net += load(inflow[a] + i, LANES) - flux;
