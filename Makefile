@@ -7,6 +7,8 @@ export PATH := $(BIN):$(PATH)
 SOURCES := meson.build meson.options pyproject.toml $(shell find csrc src -type f -not -name '*.pyc')
 # One thread in each of several test processes; two BLAS pools on two cores would only fight.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4
+# Bytecode is written for the modules that are used, when they are, which takes far less time than for all.
+unexport PYTHONDONTWRITEBYTECODE
 PIP := $(BIN)/python -m pip install -q --no-compile
 INSTALL := $(PIP) --no-build-isolation -Cbuild-dir=build/python
 

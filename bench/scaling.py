@@ -1,9 +1,13 @@
 """Threads, image size, memory and start-up."""
 
+import os
 import subprocess
 import sys
+import tempfile
+import time
 import tracemalloc
 import warnings
+from unittest import mock
 
 import cases
 import numpy as np
@@ -11,6 +15,7 @@ from harness import Row, check_agreement, duration, race, threads
 from overhead import tv
 
 import subnyq as sn
+from subnyq.solvers._monitor import Monitor
 
 METHODS = {
     "sara": (sn.sara, lambda size: cases.spread_spectrum(np.float32, size)),
@@ -37,10 +42,11 @@ def two_threads(work, solve):
 
 
 def per_pixel(method, case):
-    """From the difference between a short run and a longer one, which leaves out the set-up."""
-    truth, y, op, options = case
-    times = race(*(lambda n=n: method(y, op, max_iter=n, tol=0, **options) for n in (2, 12)), rounds=2)
-    return (times[1] - times[0]) / 10 / truth.size
+    """The median time from one iteration to the next, which leaves out the set-up."""
+    stamps, record = [], Monitor.record
+    with mock.patch.object(Monitor, "record", lambda *a: stamps.append(time.perf_counter()) or record(*a)):
+        cases.solver(method, case, max_iter=12, tol=0)()
+    return np.median(np.diff(stamps)) / case[0].size
 
 
 def peak_memory(method, case):
@@ -56,7 +62,11 @@ def import_time():
     code = (
         "import time, numpy, pyfftw; t = time.perf_counter(); import subnyq; print(time.perf_counter() - t)"
     )
-    seconds = min(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(5))
+    with tempfile.TemporaryDirectory() as folder:  # with bytecode, as after an ordinary install
+        cached = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
+        seconds = min(
+            float(subprocess.check_output([sys.executable, "-c", code], env=cached)) for _ in range(6)
+        )
     return Row("`import subnyq`", "time beyond its dependencies'", "", 1e3 * seconds, 100, True, unit=" ms")
 
 
@@ -68,7 +78,8 @@ def rows():
             )
         yield two_threads("`sara`, the brain", cases.solver(sn.sara, cases.brain()))
         for name, (method, case) in METHODS.items():
-            small, large = (per_pixel(method, case(size)) for size in (512, 2048))
+            pair = case(512), case(2048)
+            small, large = np.min([[per_pixel(method, each) for each in pair] for _ in range(3)], axis=0)
             detail = f"{1e9 * large:.0f} ns against {1e9 * small:.0f}"
             yield Row(
                 f"`{name}`, time per pixel and iteration, 2048x2048",

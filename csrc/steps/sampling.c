@@ -1,4 +1,4 @@
-/* Modulating images, and taking samples from a spectrum or putting them back. */
+/* Around an FFT: modulating images, transposing, and taking samples from a spectrum or putting them back. */
 #include "simd.h"
 
 /* a b, or a conj(b) if `signs` is (1, -1, ...) in place of (-1, 1, ...). */
@@ -117,11 +117,42 @@ INLINE snq_status last_stage(const snq_job *job, int64_t begin, int64_t end, boo
 STEP(finish_dft) { return last_stage(job, begin, end, false); }
 STEP(start_idft) { return last_stage(job, begin, end, true); }
 
+/* target[b][r][c] = source[b][c][r] for complex planes, whose lines may both be longer than that needs. */
+STEP(transpose)
+{
+    enum { BAND = 2 * LINE /* rows of the target that are filled together */, AHEAD = 8 };
+    const int64_t rows = job->shape[0], pitch = 2 * job->shape[2], stride = 2 * job->width;
+    const int64_t columns = job->extra / job->width / job->batch;
+    if (job->parts != 2 || job->ndim != 2 || rows > job->width || columns > job->shape[2])
+        return SNQ_BAD_ARGUMENT;
+    for (int64_t row = begin, count; row < end; row += count) {
+        const real *source = (const real *)job->array[1] + row / rows * columns * stride + 2 * (row % rows);
+        real *target = (real *)job->array[0] + row * pitch;
+        count = end - row < BAND ? end - row : BAND;
+        count = rows - row % rows < count ? rows - row % rows : count;
+        int64_t c = 0;
+        for (; c + 4 <= columns; c += 4) {
+            UNROLL for (int j = 0; j < 4; j++)
+                UNROLL for (int k = 0; k < 2 * BAND; k += LINE) prefetch(source, (c + j + AHEAD) * stride + k);
+            for (int64_t k = 0; k < count; k++) {
+                prefetch(target, k * pitch + 2 * c + 2 * LINE);
+                UNROLL for (int j = 0; j < 4; j++)
+                    memcpy(target + k * pitch + 2 * (c + j), source + (c + j) * stride + 2 * k, 2 * sizeof(real));
+            }
+        }
+        for (; c < columns; c++)
+            for (int64_t k = 0; k < count; k++)
+                memcpy(target + k * pitch + 2 * c, source + c * stride + 2 * k, 2 * sizeof(real));
+    }
+    return SNQ_OK;
+}
+
 const snq_step EXPORTED(sampling)[] = {
     {"multiply", "Xxxx?", SNQ_BY_ELEMENT, multiply, NULL},
     {"gather", "Xsix?", SNQ_BY_ELEMENT, gather, NULL},
     {"scatter", "Sxix?", SNQ_BY_ELEMENT, scatter, NULL},
     {"finish_dft", "Xsmiix", SNQ_BY_ELEMENT, finish_dft, NULL},
     {"start_idft", "xSmiix", SNQ_BY_ELEMENT, start_idft, NULL},
+    {"transpose", "Xs", SNQ_BY_SLAB, transpose, NULL},
     {0},
 };

@@ -12,6 +12,7 @@ from skimage.transform import radon
 from support import coin, dense, error, noise, reference_dwt
 
 import subnyq as sn
+from subnyq.operators._fft import Transform
 
 shapes = st.lists(st.integers(1, 24), min_size=1, max_size=3).map(tuple)
 
@@ -157,3 +158,15 @@ def test_density_weights_undo_repeated_samples():
 def test_bad_input(make, kind, message):
     with pytest.raises(kind, match=message):
         make()
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.complex128])
+@pytest.mark.parametrize("shape", [(2, 390, 351), (1, 1083, 1990)])
+def test_large_planes_which_are_transposed(shape, dtype):
+    x = noise(shape, dtype)
+    transform, back = Transform(shape, x.dtype, 2), np.empty_like(x)
+    transform.forward(x, spectrum := transform.new_spectrum())
+    transform.inverse(spectrum, back)
+    tolerance = 30 * np.finfo(dtype).eps
+    assert error(transform.view(spectrum), np.fft.fft2(x)[..., : transform.columns]) < tolerance
+    assert error(back / transform.size, x) < tolerance

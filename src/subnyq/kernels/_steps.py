@@ -23,7 +23,7 @@ dwt, idwt, hadamard = Step("dwt"), Step("idwt"), Step("hadamard")
 chambolle, project_bounds, prox_l21 = Step("chambolle"), Step("project_bounds"), Step("prox_l21")
 phuber, curvature, pshrink = Step("phuber"), Step("curvature"), Step("pshrink")
 gradient_adjoint, gradient_size = Step("gradient_adjoint"), Step("gradient_size")
-finish_dft, start_idft = Step("finish_dft"), Step("start_idft")
+finish_dft, start_idft, transpose = Step("finish_dft"), Step("start_idft"), Step("transpose")
 project, back_project = Step("project"), Step("back_project")
 
 Factors = tuple[float, ...]

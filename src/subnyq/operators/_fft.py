@@ -18,10 +18,14 @@ import pyfftw
 
 from .._arrays import ALIGNMENT, Array, DType, Shape, complex_dtype, copy_of, empty, zeros, zeros_like
 from .._threads import parallel_map
+from ..kernels import _steps
 from ..kernels._native import address
 
 _PIECE_BYTES = 1 << 19
 _MOST_PIECES = 16
+# From planes of these sizes on, a transposition and contiguous transforms beat FFTW's strided ones. Strided
+# writes, as in the inverse, suffer much sooner than strided reads.
+_TURN_INVERSE, _TURN_FORWARD = 1 << 19, 1 << 23
 
 # Only executing a plan is thread-safe in FFTW: plans are made and destroyed under this lock.
 _planner = threading.Lock()
@@ -126,6 +130,15 @@ class Transform:
         axes = tuple(range(-ndim, -1))
         self._rows, self._rest = _Pass(rows, (1,), True), _Pass(rest, axes, True)
         self._inverse_rows, self._inverse_rest = self._rows.reversed(), self._rest.reversed()
+        self._plane_bytes = self._middle.nbytes // math.prod(batch) if ndim == 2 else 0
+        if self._plane_bytes >= _TURN_INVERSE:
+
+            def lines(source: Array, target: Array) -> list[tuple[Array, Array]]:
+                source, target = (array.reshape(-1, array.shape[-1])[:, :last] for array in (source, target))
+                return [(source[cut], target[cut]) for cut in _cuts(len(source), pieces)]
+
+            self._turned = empty(self._stored, self._middle.dtype)
+            self._lines, self._inverse_lines = _Pass(lines, (1,), True), _Pass(lines, (1,), False)
 
     def new_spectrum(self) -> Array:
         return zeros(self._stored, self._middle.dtype)
@@ -143,14 +156,21 @@ class Transform:
     def forward(self, x: Array, spectrum: Array) -> None:
         if self.ndim == 1:
             self._rows(x, spectrum)
+            return
+        self._rows(x, self._middle)
+        if self._plane_bytes >= _TURN_FORWARD:
+            _steps.transpose((self._turned, self._middle), (), 2)
+            self._lines(self._turned, spectrum)
         else:
-            self._rows(x, self._middle)
             self._rest(self._middle, spectrum)
 
     def inverse(self, spectrum: Array, out: Array) -> None:
         """Leaves the spectrum as it was."""
         if self.ndim == 1:
             np.copyto(self._middle, spectrum)
+        elif self._plane_bytes >= _TURN_INVERSE:
+            self._inverse_lines(spectrum, self._turned)
+            _steps.transpose((self._middle, self._turned), (), 2)
         else:
             self._inverse_rest(spectrum, self._middle)
         self._inverse_rows(self._middle, out)

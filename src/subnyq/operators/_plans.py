@@ -132,14 +132,13 @@ class Coils:
         self.nbytes = 4 * maps.nbytes
 
     def forward(self, x: Array, out: Array) -> None:
-        def group(first: int) -> None:
+        def one(coil: int) -> None:
             plan, image = taken = self.plans.take()
-            for coil in range(first, len(self.maps), self.GROUPS):
-                _steps.multiply(image, x, self.maps[coil])
-                plan.forward(image, out[coil])
+            _steps.multiply(image, x, self.maps[coil])
+            plan.forward(image, out[coil])
             self.plans.free.append(taken)
 
-        parallel_map(group, range(len(self.sums)), self.nbytes)
+        parallel_map(one, range(len(self.maps)), self.nbytes)
 
     def adjoint(self, y: Array, out: Array) -> None:
         def group(first: int) -> None:
