@@ -20,6 +20,7 @@ typedef struct {
     bool accumulate;
     Filter across, along; /* `along` carries the scale at the finest level */
     real *row[6], *plane[2], *coarse[2], *padded;
+    const real *stream[2][MAX_TAPS]; /* along a row: views of the scratch rows, the same for every row */
 } Work;
 
 /* A view of a volume; strides count reals. */
@@ -140,37 +141,31 @@ INLINE void zip(real *x, const real *even, const real *odd, int64_t n, int parts
 static void analyse_row(const Work *work, real *low, real *high, const real *x, int64_t n, const real *next)
 {
     const int taps = work->along.taps, parts = work->parts;
-    const real *stream[MAX_TAPS];
     if (parts == 1)
         unzip(work->row[2], work->row[3], x, n, 1);
     else
         unzip(work->row[2], work->row[3], x, n, 2);
     for (int k = 2; k < 4 && taps > 2; k++)
         extend(work->row[k], n, taps / 4 * parts);
-    for (int t = 0; t < taps; t++) {
-        const int place = t - (taps / 2 - 1) + MAX_TAPS;
-        stream[t] = work->row[2 + place % 2] + (place / 2 - MAX_TAPS / 2) * parts;
-    }
-    apply(&work->along, stream, low, high, n, (Next){{next, next + n}});
+    apply(&work->along, work->stream[0], low, high, n, (Next){{next, next + n}});
 }
 
-static void synthesise_row(const Work *work, real *x, real *low, real *high, int64_t n, Next next)
+/* From the low band in scratch row k and the high band in row k + 2, both extended. */
+static void synthesise_row(const Work *work, real *x, int k, int64_t n, Next next)
 {
     const int taps = work->along.taps, parts = work->parts, shift = taps / 2 - 1;
-    const real *stream[MAX_TAPS];
     real *even = work->row[4], *odd = work->row[5];
-    extend(low, n, taps / 4 * parts);
-    extend(high, n, taps / 4 * parts);
-    for (int t = 0; t < taps; t++)
-        stream[t] = (t % 2 ? high : low) + (shift / 2 - t / 2) * parts;
-    apply(&work->along, stream, even, odd, n, next);
+    apply(&work->along, work->stream[k], even, odd, n, next);
     if (shift % 2) { /* the sums come one sample early */
-        memcpy(even + n, even, parts * sizeof(real));
+        even[n] = even[0];
+        even[n + parts - 1] = even[parts - 1];
         even = odd;
         odd = work->row[4] + parts;
     }
-    if (parts == 1)
-        zip(x, even, odd, n, 1, work->accumulate);
+    if (parts == 1 && work->accumulate)
+        zip(x, even, odd, n, 1, true);
+    else if (parts == 1)
+        zip(x, even, odd, n, 1, false);
     else
         zip(x, even, odd, n, 2, work->accumulate);
 }
@@ -203,8 +198,7 @@ static void synthesise_plane(const Work *work, real *x, View coarse, View in, in
     const int taps = work->across.taps;
     const real *left[MAX_TAPS], *right[MAX_TAPS];
     for (int64_t o = 0; o < h; o++) {
-        for (int t = 0; t < taps; t += 2) {
-            const int64_t row = wrap(o - t / 2, h);
+        for (int64_t t = 0, row = o; t < taps; t += 2, row = (row ? row : h) - 1) {
             left[t] = coarse.data + row * coarse.row;
             left[t + 1] = in.data + (h + row) * in.row;
             right[t] = in.data + row * in.row + n;
@@ -216,8 +210,10 @@ static void synthesise_plane(const Work *work, real *x, View coarse, View in, in
         const real *top = in.data + next * in.row, *bottom = top + h * in.row;
         apply(&work->across, left, work->row[0], work->row[1], n, (Next){{even, even + n}});
         apply(&work->across, right, work->row[2], work->row[3], n, (Next){{odd, odd + n}});
-        synthesise_row(work, even, work->row[0], work->row[2], n, (Next){{coarse.data + next * coarse.row, bottom}});
-        synthesise_row(work, odd, work->row[1], work->row[3], n, (Next){{top + n, bottom + n}});
+        for (int k = 0; k < 4; k++)
+            extend(work->row[k], n, taps / 4 * work->parts);
+        synthesise_row(work, even, 0, n, (Next){{coarse.data + next * coarse.row, bottom}});
+        synthesise_row(work, odd, 1, n, (Next){{top + n, bottom + n}});
     }
 }
 
@@ -325,6 +321,10 @@ void EXPORTED(analyse)(const snq_job *job, real *coefficients, const real *x, do
     }
     Work work = {.parts = job->parts, .across = make_filter(job->order, false, 1)};
     lay_out(job, &work, scratch);
+    for (int t = 0; t < 2 * job->order; t++) {
+        const int place = t - (job->order - 1) + MAX_TAPS;
+        work.stream[0][t] = work.row[2 + place % 2] + (place / 2 - MAX_TAPS / 2) * job->parts;
+    }
     if (snq_coefficients(job) != snq_pixels(job)) {
         memset(work.padded, 0, snq_coefficients(job) * job->parts * sizeof(real));
         copy_image(job, whole(job, work.padded), unpadded(job, x), 1, false);
@@ -354,6 +354,9 @@ void EXPORTED(synthesise)(const snq_job *job, real *x, const real *coefficients,
     }
     Work work = {.parts = job->parts, .across = make_filter(job->order, true, 1)};
     lay_out(job, &work, scratch);
+    for (int k = 0; k < 2; k++)
+        for (int t = 0; t < 2 * job->order; t++)
+            work.stream[k][t] = work.row[k + t % 2 * 2] + ((job->order - 1) / 2 - t / 2) * job->parts;
     for (int level = job->depth - 1; level >= 0; level--) {
         int64_t half[3];
         const View coarse = coarse_band(job, &work, in, level, half);
@@ -362,8 +365,10 @@ void EXPORTED(synthesise)(const snq_job *job, real *x, const real *coefficients,
         work.accumulate = accumulate && out == x;
         if (job->ndim == 1) {
             memcpy(work.row[0], coarse.data, half[2] * sizeof(real));
-            memcpy(work.row[1], in.data + half[2], half[2] * sizeof(real));
-            synthesise_row(&work, out, work.row[0], work.row[1], half[2], (Next){{out, out + half[2]}});
+            memcpy(work.row[2], in.data + half[2], half[2] * sizeof(real));
+            for (int k = 0; k < 4; k += 2)
+                extend(work.row[k], half[2], job->order / 2 * job->parts);
+            synthesise_row(&work, out, 0, half[2], (Next){{out, out + half[2]}});
         } else if (job->ndim == 2) {
             synthesise_plane(&work, out, as_plane(coarse), as_plane(in), half[0], half[2]);
         } else {
