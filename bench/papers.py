@@ -7,6 +7,7 @@ import warnings
 
 import cases
 import matplotlib.figure
+import measured
 import numpy as np
 import strobe
 from curvelets.numpy import UDCT
@@ -183,6 +184,7 @@ def main():
         parts += [f"### {title}", table(("Case", "Ours", "Published"), rows())]
         print(*parts[-2:], sep="\n\n", flush=True)
     publish("papers", "\n\n".join(parts))
+    publish("measured", table(("Case", "`sara`", "Others"), measured.rows()))
     sara_figure()
 
 

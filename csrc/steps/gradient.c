@@ -7,10 +7,10 @@ typedef struct {
     int64_t after[2], before[2];
 } Neighbours;
 
-INLINE Neighbours neighbours(const snq_job *job, int64_t row, bool periodic)
+INLINE Neighbours neighbours(const snq_job *job, int64_t row, bool periodic, int ndim)
 {
-    const int64_t n = job->shape[2] * job->parts, stride[2] = {job->shape[1] * n, n};
-    const int64_t place[2] = {row / job->shape[1] % job->shape[0], row % job->shape[1]};
+    const int64_t n = job->shape[2] * job->parts, lines = ndim > 2 ? job->shape[1] : 1, stride[2] = {lines * n, n};
+    const int64_t slab = row / lines, place[2] = {slab < job->shape[0] ? slab : slab % job->shape[0], row % lines};
     Neighbours near;
     for (int a = 0; a < 2; a++) {
         const int64_t around = periodic ? (job->shape[a] - 1) * stride[a] : 0;
@@ -108,7 +108,7 @@ INLINE void phuber_slabs(const snq_job *job, int64_t begin, int64_t end, real *s
 {
     real *out = job->array[0], *weights = job->array[4];
     const double p = job->param[0], mu = job->param[1], factor = job->param[2];
-    const int64_t n = job->shape[2] * parts, lines = job->shape[1], pitch = row_pitch(n);
+    const int64_t n = job->shape[2] * parts, lines = ndim > 2 ? job->shape[1] : 1, pitch = row_pitch(n);
     const int64_t size = job->batch * snq_pixels(job) * parts;
     const int groups = separate ? ndim : 1;
     const Rows rows = lay_out(job, scratch);
@@ -118,7 +118,7 @@ INLINE void phuber_slabs(const snq_job *job, int64_t begin, int64_t end, real *s
     /* The flux from the slab before the range is computed again, and nothing is written for it. */
     for (int64_t row = (begin - (begin % job->shape[0] != 0)) * lines; row < end * lines; row++) {
         const real *x = (const real *)job->array[1] + row * n;
-        const Neighbours near = neighbours(job, row, false);
+        const Neighbours near = neighbours(job, row, false, ndim);
         const bool wanted = row >= begin * lines;
         real *inflow[2] = {rows.rest + (1 + row % lines) * pitch, rows.rest}, *along = rows.difference[ndim - 1];
         Sum row_value = {0};
@@ -185,7 +185,7 @@ INLINE void curvature_rows(const snq_job *job, int64_t begin, int64_t end, doubl
     Sum smooth = {0}, outside = {0};
     for (int64_t row = begin; row < end; row++) {
         const real *h = (const real *)job->array[0] + row * n;
-        const Neighbours near = neighbours(job, row, false);
+        const Neighbours near = neighbours(job, row, false, ndim);
         EACH_DIFFERENCE(h, n, near, false, {
             const int64_t at = row * n + i;
             UNROLL for (int a = 0; a < ndim; a++) add(&smooth, load(weights + a * size + at, m) * d[a] * d[a]);
@@ -220,7 +220,7 @@ INLINE void pshrink_rows(const snq_job *job, int64_t begin, int64_t end, real *s
     Sum support = {0};
     for (int64_t row = begin; row < end; row++) {
         const real *x = (const real *)job->array[2] + row * n;
-        const Neighbours near = neighbours(job, row, periodic);
+        const Neighbours near = neighbours(job, row, periodic, ndim);
         EACH_DIFFERENCE(x, n, near, periodic, {
             UNROLL for (int a = 0; a < ndim; a++)
                 d[a] = (d[a] + rescale * load(dual + a * size + row * n + i, m)) * per_tau;
@@ -264,7 +264,7 @@ INLINE void adjoint_rows(const snq_job *job, int64_t begin, int64_t end, int ndi
     for (int64_t row = begin; row < end; row++) {
         real *out = (real *)job->array[0] + row * n;
         const real *flux = (const real *)job->array[1] + row * n, *along = flux + (ndim - 1) * size;
-        const Neighbours near = neighbours(job, row, periodic);
+        const Neighbours near = neighbours(job, row, periodic, ndim);
 #define ADJOINT(left)                                                                                      \
     vec v = (left) - load(along + i, m);                                                                   \
     UNROLL for (int a = 0; a < ndim - 1; a++) {                                                            \
@@ -298,7 +298,7 @@ INLINE void size_rows(const snq_job *job, int64_t begin, int64_t end, double *su
     Sum sum = {0};
     for (int64_t row = begin; row < end; row++) {
         const real *x = (const real *)job->array[1] + row * n;
-        const Neighbours near = neighbours(job, row, false);
+        const Neighbours near = neighbours(job, row, false, ndim);
         EACH_DIFFERENCE(x, n, near, false, {
             vec square = ZERO;
             UNROLL for (int a = 0; a < ndim; a++) square += d[a] * d[a];

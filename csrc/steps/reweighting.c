@@ -5,7 +5,8 @@
 /* Reals at the start of a row that lie in the coarse band. */
 static int64_t coarse_part(const snq_job *job, int64_t row)
 {
-    const int64_t place[2] = {row / job->shape[1] % job->shape[0], row % job->shape[1]};
+    const int64_t slab = job->ndim > 2 ? row / job->shape[1] : row; /* a division takes as long as a short row */
+    const int64_t place[2] = {slab < job->shape[0] ? slab : slab % job->shape[0], row - slab * job->shape[1]};
     for (int axis = 0; axis < 2; axis++)
         if (snq_has_axis(job, axis) && place[axis] >= job->shape[axis] >> job->depth)
             return 0;

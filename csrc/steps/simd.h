@@ -244,13 +244,16 @@ INLINE vec clip_modulus(vec v, vec radius, int parts)
     return v * vmin(splat(1), radius / vmax(modulus(v, 2), splat(TINY)));
 }
 
-static __attribute__((noinline, cold, unused)) double add_lanes(vec v)
+static __attribute__((noinline, unused)) double add_lanes(vec v)
 {
     double total = 0;
     for (int k = 0; k < LANES; k++)
         total += v[k];
     return total;
 }
+
+/* The same, for a rare call in a hot loop. Anything that always follows a cold call is built for size. */
+static __attribute__((noinline, cold, unused)) double rarely_add_lanes(vec v) { return add_lanes(v); }
 
 /* A long sum: each lane adds 64 terms in working precision, and these partial sums add up in double. */
 typedef struct {
@@ -263,7 +266,7 @@ INLINE void add(Sum *sum, vec v)
 {
     sum->partial += v;
     if (SNQ_BITS == 32 && __builtin_expect(++sum->terms == 64, 0)) {
-        sum->total += add_lanes(sum->partial);
+        sum->total += rarely_add_lanes(sum->partial);
         sum->partial = ZERO;
         sum->terms = 0;
     }

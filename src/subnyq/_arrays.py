@@ -1,5 +1,6 @@
 """Array types, precision and allocation."""
 
+import ctypes
 import math
 import os
 import sys
@@ -48,7 +49,7 @@ def check_fits(shape: Shape, dtype: Any, name: str = "an array") -> int:
 
 def _aligned(allocate: Any, shape: Shape, dtype: Any) -> Array:
     raw = allocate(check_fits(shape, dtype) + ALIGNMENT, np.uint8)
-    return np.ndarray(shape, dtype, raw, -raw.ctypes.data % ALIGNMENT)
+    return np.ndarray(shape, dtype, raw, -ctypes.addressof(ctypes.c_char.from_buffer(raw)) % ALIGNMENT)
 
 
 def zeros(shape: Shape, dtype: Any) -> Array:

@@ -2,7 +2,6 @@
 
 import math
 import numbers
-import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -78,26 +77,28 @@ def as_number(
     value: Any,
     name: str,
     *,
-    above: float | None = None,
-    least: float | None = None,
-    most: float | None = None,
+    above: float = -math.inf,
+    least: float = -math.inf,
+    most: float = math.inf,
 ) -> float:
     """A finite real number within the given limits."""
     value = _scalar(value)
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, (float, int, numbers.Real)):
         raise TypeError(f"{name} must be a real number, got {type(value).__name__}")
     number = float(value) if value < 1e308 and not value < -1e308 else math.nan
-    limits = [("above", above, operator.gt), ("at least", least, operator.ge), ("at most", most, operator.le)]
-    given = [(words, bound, holds) for words, bound, holds in limits if bound is not None]
-    if math.isnan(number) or not all(holds(number, bound) for _, bound, holds in given):
-        wanted = " and ".join(["finite"] + [f"{words} {bound:g}" for words, bound, _ in given])
-        raise ValueError(f"{name} must be {wanted}, got {value}")
+    if not (number > above and least <= number <= most):
+        limits = {"above": above, "at least": least, "at most": most}
+        wanted = [
+            "finite",
+            *(f"{words} {bound:g}" for words, bound in limits.items() if math.isfinite(bound)),
+        ]
+        raise ValueError(f"{name} must be {' and '.join(wanted)}, got {value}")
     return number
 
 
 def as_integer(value: Any, name: str, least: int = 1, most: int = 2**53) -> int:
     value = _scalar(value)
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)):
         raise TypeError(f"{name} must be an integer, got {value!r}")
     if not least <= int(value) <= most:
         wanted = f"at least {least}" if most == 2**53 and value < least else f"from {least} to {most}"
