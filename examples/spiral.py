@@ -1,12 +1,12 @@
-"""Spiral MRI from a third of the interleaves that Nyquist asks for."""
+"""Spiral MRI with about half the turns that Nyquist asks for, and more of them near the centre."""
 
 import numpy as np
 
 import subnyq as sn
 
 truth = sn.simulate.mri_scene(96)
-along = np.linspace(0, 1, 700)[:, None] ** 1.5
-k = 0.5 * along * np.exp(2j * np.pi * (2 * along + np.arange(8) / 8))
+along = np.linspace(0, 1, 700)[:, None]
+k = 0.5 * along**1.3 * np.exp(2j * np.pi * (2 * along + np.arange(13) / 13))
 coords = np.stack([k.real, k.imag], axis=-1)  # cycles per pixel
 
 op = sn.NonUniformFourier(coords, truth.shape, sn.simulate.coil_maps(96, 4))
