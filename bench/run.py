@@ -47,11 +47,14 @@ def chart(rows):
     axes = figure.subplots()
     labels = [f"{row.work}, {row.precision}: {row.against}".replace("`", "") for row in rows]
     axes.bar_label(
-        axes.barh(labels, [row.value for row in rows], log=True), fmt="%.3gx", padding=3, fontsize=8
+        axes.barh(labels, [row.value - 1 for row in rows], left=1, log=True),
+        [f"{row.value:.3g}x" for row in rows],
+        padding=3,
+        fontsize=8,
     )
     axes.set(
         xlabel="times faster, on one thread",
-        xlim=(1, 1.8 * max(row.value for row in rows)),
+        xlim=(min(1, 0.45 * min(row.value for row in rows)), 2.2 * max(row.value for row in rows)),
         ylim=(len(rows) - 0.4, -0.6),
     )
     axes.tick_params(labelsize=8)

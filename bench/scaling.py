@@ -7,6 +7,7 @@ import tempfile
 import time
 import tracemalloc
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
 import cases
@@ -29,15 +30,20 @@ def two_threads(work, solve):
         with threads(count):
             return solve().x
 
+    def side_by_side():
+        with threads(1), ThreadPoolExecutor(2) as pool:
+            list(pool.map(lambda _: solve(), range(2)))
+
     check_agreement(on(2), on(1), 0)
-    one, two = race(lambda: on(1), lambda: on(2), seconds=8)
+    one, two, both = race(lambda: on(1), lambda: on(2), side_by_side, seconds=15, rounds=5)
+    detail = f"{duration(two)} against {duration(one)}; two solves side by side gain {2 * one / both:.2f}x"
     return Row(
         f"{work}, two threads",
         "one thread",
         "float32",
         one / two,
         1.6,
-        detail=f"{duration(two)} against {duration(one)}",
+        detail=detail,
     )
 
 
