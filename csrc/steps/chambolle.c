@@ -249,10 +249,10 @@ INLINE void sweep(const Work *work, int64_t begin, int64_t end, int ndim, int pa
     }
 }
 
-STEP(chambolle)
+SHAPED_STEP(chambolle)
 {
     Work work = {.job = job,
-                 .ring = (real *)scratch + FRONT,
+                 .ring = scratch + FRONT,
                  .n = job->shape[2] * job->parts,
                  .rows = job->shape[1],
                  .pitch = pitch(job),
@@ -267,10 +267,9 @@ STEP(chambolle)
     memset(scratch, 0, chambolle_scratch(job) * sizeof(real));
     while (begin < end) {
         const int64_t bottom = begin - begin % job->shape[0] + job->shape[0], stop = end < bottom ? end : bottom;
-        SPECIALISE(job, sweep, &work, begin, stop);
+        sweep(&work, begin, stop, ndim, parts);
         begin = stop;
     }
-    return SNQ_OK;
 }
 
 const snq_step EXPORTED(chambolle)[] = {

@@ -86,7 +86,7 @@ static int64_t phuber_scratch(const snq_job *job)
 }
 
 /* Adds the gradient of factor |x - clip(x)|^q to a row. */
-INLINE void range_penalty(const snq_job *job, int64_t at, int64_t n, Sum *value)
+static __attribute__((noinline)) void range_penalty(const snq_job *job, int64_t at, int64_t n, Sum *value)
 {
     real *out = job->array[0];
     const real *x = job->array[1], *lower = job->array[2], *upper = job->array[3];
@@ -168,16 +168,16 @@ INLINE void phuber_slabs(const snq_job *job, int64_t begin, int64_t end, real *s
 /* The gradient of factor sum huber(|D x| / sqrt 2) + penalty sum |x - clip(x)|^q, and optionally the field
  * max(|D x| / (sqrt 2 mu), 1)^(p - 2). Parameters: p, mu, factor, anisotropic, lower, upper, q, penalty.
  * Sums: the two terms, without their factors. */
-STEP(phuber)
+SHAPED_STEP(phuber)
 {
-    if (job->param[3])
-        SPECIALISE(job, phuber_slabs, job, begin, end, scratch, sums, true)
+    if (job->param[3] && ndim > 1)
+        phuber_slabs(job, begin, end, scratch, sums, true, ndim, parts);
     else
-        SPECIALISE(job, phuber_slabs, job, begin, end, scratch, sums, false)
-    return SNQ_OK;
+        phuber_slabs(job, begin, end, scratch, sums, false, ndim, parts);
 }
 
-INLINE void curvature_rows(const snq_job *job, int64_t begin, int64_t end, double *sums, int ndim, int parts)
+/* Sums along a direction h: weights |D h|^2, and h^2 where x is outside the bounds. */
+SHAPED_STEP(curvature)
 {
     const real *weights = job->array[1], *x = job->array[2], *lower = job->array[3], *upper = job->array[4];
     const int64_t n = job->shape[2] * parts, size = job->batch * snq_pixels(job) * parts;
@@ -200,15 +200,11 @@ INLINE void curvature_rows(const snq_job *job, int64_t begin, int64_t end, doubl
     sums[1] += total(&outside);
 }
 
-/* Sums along a direction h: weights |D h|^2, and h^2 where x is outside the bounds. */
-STEP(curvature)
-{
-    SPECIALISE(job, curvature_rows, job, begin, end, sums);
-    return SNQ_OK;
-}
-
-INLINE void pshrink_rows(const snq_job *job, int64_t begin, int64_t end, real *scratch, double *sums, int ndim,
-                         int parts)
+/* The ADMM update of the split d = D x under p-shrinkage:
+ *     z = D x + rescale dual;   dual = z max(|z| / tau, 1)^(p - 2);   d = z - dual;   flux = d - dual
+ * and flux -= D x if linearised. Parameters: p, tau, rescale, anisotropic, periodic, linearised.
+ * Sum: the number of nonzero d. */
+SHAPED_STEP(pshrink)
 {
     real *flux = job->array[0], *dual = job->array[1];
     const double p = job->param[0], tau = job->param[1];
@@ -244,17 +240,9 @@ INLINE void pshrink_rows(const snq_job *job, int64_t begin, int64_t end, real *s
     sums[0] += total(&support) / parts;
 }
 
-/* The ADMM update of the split d = D x under p-shrinkage:
- *     z = D x + rescale dual;   dual = z max(|z| / tau, 1)^(p - 2);   d = z - dual;   flux = d - dual
- * and flux -= D x if linearised. Parameters: p, tau, rescale, anisotropic, periodic, linearised.
- * Sum: the number of nonzero d. */
-STEP(pshrink)
-{
-    SPECIALISE(job, pshrink_rows, job, begin, end, scratch, sums);
-    return SNQ_OK;
-}
-
-INLINE void adjoint_rows(const snq_job *job, int64_t begin, int64_t end, int ndim, int parts)
+/* out = param[1] D^T flux + param[2] first + param[3] second; periodic if param[0]. Unless periodic, the
+ * flux must be zero on the far edge of its axis. */
+SHAPED_STEP(gradient_adjoint)
 {
     const int64_t n = job->shape[2] * parts, size = job->batch * snq_pixels(job) * parts;
     const bool periodic = job->param[0] != 0;
@@ -283,15 +271,8 @@ INLINE void adjoint_rows(const snq_job *job, int64_t begin, int64_t end, int ndi
     }
 }
 
-/* out = param[1] D^T flux + param[2] first + param[3] second; periodic if param[0]. Unless periodic, the
- * flux must be zero on the far edge of its axis. */
-STEP(gradient_adjoint)
-{
-    SPECIALISE(job, adjoint_rows, job, begin, end);
-    return SNQ_OK;
-}
-
-INLINE void size_rows(const snq_job *job, int64_t begin, int64_t end, double *sums, int ndim, int parts)
+/* out = |D x| at each pixel. Sum: the total variation. */
+SHAPED_STEP(gradient_size)
 {
     const int64_t n = job->shape[2] * parts;
     real *out = job->array[0];
@@ -308,13 +289,6 @@ INLINE void size_rows(const snq_job *job, int64_t begin, int64_t end, double *su
         });
     }
     sums[0] += total(&sum) / parts;
-}
-
-/* out = |D x| at each pixel. Sum: the total variation. */
-STEP(gradient_size)
-{
-    SPECIALISE(job, size_rows, job, begin, end, sums);
-    return SNQ_OK;
 }
 
 const snq_step EXPORTED(gradient)[] = {

@@ -87,7 +87,7 @@ INLINE void decay(real *out, const real *square, vec exponent, int ways)
 
 /* out = max(square, 1)^e for -1 <= e <= 0, on scratch rows. Runs that are all at most 1, as in the flat
  * parts of an image, skip the polynomials. */
-INLINE void decay_row(real *out, const real *square, int64_t n, double e)
+static __attribute__((noinline, unused)) void decay_row(real *out, const real *square, int64_t n, double e)
 {
     const vec exponent = splat(e);
     int64_t i = 0;

@@ -51,8 +51,10 @@ STEP(clip_dual)
 
 static int64_t reweight_scratch(const snq_job *job) { return row_pitch((job->shape[2] + 2) * job->parts + LANES); }
 
-INLINE void reweight_rows(const snq_job *job, int64_t begin, int64_t end, real *local, double *sums, int ndim,
-                          int parts)
+/* weight = base gamma / (gamma + a), and the dual is rescaled from the weight before. a^2 mixes |c|^2 with a
+ * share of its mean over the neighbours.
+ * Parameters: gamma, share. Sum: the new weights. */
+SHAPED_STEP(reweight)
 {
     real *weight = job->array[0], *dual = job->array[1];
     const real *coefficients = job->array[2], *base = job->array[3], *before = job->array[4];
@@ -60,7 +62,7 @@ INLINE void reweight_rows(const snq_job *job, int64_t begin, int64_t end, real *
     const vec share = splat(job->param[1] / (ndim == 1 ? 3 : ndim == 2 ? 9 : 27));
     const int64_t n = job->shape[2] * parts, rows = job->shape[1], slabs = job->shape[0];
     Sum sum = {0};
-    local += parts;
+    real *local = scratch + parts;
     for (int64_t row = begin; row < end; row++) {
         const int64_t slab = row / rows % slabs, line = row % rows, at = row * n;
         const real *near[9];
@@ -93,15 +95,6 @@ INLINE void reweight_rows(const snq_job *job, int64_t begin, int64_t end, real *
         });
     }
     sums[0] += total(&sum) / parts;
-}
-
-/* weight = base gamma / (gamma + a), and the dual is rescaled from the weight before. a^2 mixes |c|^2 with a
- * share of its mean over the neighbours.
- * Parameters: gamma, share. Sum: the new weights. */
-STEP(reweight)
-{
-    SPECIALISE(job, reweight_rows, job, begin, end, scratch, sums);
-    return SNQ_OK;
 }
 
 const snq_step EXPORTED(reweighting)[] = {

@@ -299,15 +299,27 @@ INLINE int64_t row_pitch(int64_t n)
     INLINE void name##_body(const snq_job *job, int64_t begin, int64_t end,                                \
                             __attribute__((unused)) double *sums, __attribute__((unused)) int parts)
 
-/* Calls function(..., ndim, parts) with both as constants, so that its inner loops unroll. */
-#define SPECIALISE(job, function, ...)                                                                     \
-    switch ((job)->ndim * 10 + (job)->parts) {                                                             \
-    case 11: function(__VA_ARGS__, 1, 1); break;                                                           \
-    case 12: function(__VA_ARGS__, 1, 2); break;                                                           \
-    case 21: function(__VA_ARGS__, 2, 1); break;                                                           \
-    case 22: function(__VA_ARGS__, 2, 2); break;                                                           \
-    case 31: function(__VA_ARGS__, 3, 1); break;                                                           \
-    default: function(__VA_ARGS__, 3, 2); break;                                                           \
+#define SHAPED_BUILD(name, ndim, parts)                                                                    \
+    __attribute__((noinline)) STEP(name##_##ndim##_##parts)                                                \
+    {                                                                                                      \
+        name##_body(job, begin, end, scratch, sums, ndim, parts);                                          \
+        return SNQ_OK;                                                                                     \
     }
+
+/* A step whose body is built with `ndim` and `parts` as constants, so that its inner loops unroll. Each build
+ * is a function of its own, as one large function takes far longer to compile. */
+#define SHAPED_STEP(name)                                                                                  \
+    INLINE void name##_body(const snq_job *, int64_t, int64_t, real *, double *, int, int);                \
+    SHAPED_BUILD(name, 1, 1) SHAPED_BUILD(name, 2, 1) SHAPED_BUILD(name, 3, 1)                             \
+    SHAPED_BUILD(name, 1, 2) SHAPED_BUILD(name, 2, 2) SHAPED_BUILD(name, 3, 2)                             \
+    STEP(name)                                                                                             \
+    {                                                                                                      \
+        static __typeof__(name) *const builds[2][3] = {{name##_1_1, name##_2_1, name##_3_1},               \
+                                                       {name##_1_2, name##_2_2, name##_3_2}};              \
+        return builds[job->parts - 1][job->ndim - 1](job, begin, end, scratch, sums);                      \
+    }                                                                                                      \
+    INLINE void name##_body(const snq_job *job, int64_t begin, int64_t end,                                \
+                            __attribute__((unused)) real *scratch, __attribute__((unused)) double *sums,   \
+                            int ndim, int parts)
 
 #endif
