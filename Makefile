@@ -6,11 +6,12 @@ export PATH := $(BIN):$(PATH)
 
 SOURCES := meson.build meson.options pyproject.toml $(shell find csrc src -type f -not -name '*.pyc')
 # One thread in each of several test processes; two BLAS pools on two cores would only fight.
-PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 # Bytecode is written for the modules that are used, when they are, which takes far less time than for all.
 unexport PYTHONDONTWRITEBYTECODE
 PIP := $(BIN)/python -m pip install -q --no-compile
 INSTALL := $(PIP) --no-build-isolation -Cbuild-dir=build/python
+COMPILING := "Compiling subnyq; the first time takes about a minute."
 
 .PHONY: demo test test-all test-c lint bench bench-c papers docs clean
 
@@ -20,7 +21,7 @@ demo: $(VENV)/installed
 test: $(VENV)/extra-test
 	$(PYTEST) -m "not slow"
 
-test-all: $(VENV)/extra-test
+test-all: $(VENV)/extra-test-all
 	$(PYTEST)
 
 # For example: make test-c CC=clang. Warnings are errors, and AddressSanitizer and UBSan are on.
@@ -59,10 +60,11 @@ $(VENV)/tools:
 	touch $@
 
 $(VENV)/installed: $(VENV)/tools $(SOURCES)
-	@echo "Compiling subnyq; the first time takes about a minute."
+	@echo $(COMPILING)
 	$(INSTALL) .
 	touch $@
 
-$(VENV)/extra-%: $(VENV)/installed
+$(VENV)/extra-%: $(VENV)/tools $(SOURCES)
+	@echo $(COMPILING)
 	$(INSTALL) ".[$*]"
 	touch $@

@@ -15,6 +15,7 @@ import subnyq as sn
 
 IMAGE, MASK = camera(16), coin((16, 16), 0.6)
 EXAMPLES = Path(__file__).parents[1] / "examples" / "embedding"
+SLOW = pytest.mark.slow
 
 
 def test_scipy_solves_with_our_operator():
@@ -37,6 +38,7 @@ def same_answer(foreign, ours):
     )
 
 
+@pytest.mark.slow
 def test_pylops():
     import pylops
 
@@ -56,6 +58,7 @@ def test_sigpy():
     assert same_answer(theirs, sn.Sense(np.ones((16, 16)), maps, centered=True))
 
 
+@pytest.mark.slow
 def test_our_proxes_in_pyproximal_and_theirs_in_ours():
     import pylops
     import pyproximal
@@ -96,9 +99,9 @@ class OnlyDLPack:
 @pytest.mark.parametrize(
     "wrap",
     [
-        pytest.param(lambda x: pytest.importorskip("xarray").DataArray(x), id="xarray"),
-        pytest.param(lambda x: pytest.importorskip("torch").tensor(x), id="torch", marks=pytest.mark.slow),
-        pytest.param(lambda x: pytest.importorskip("jax.numpy").asarray(x), id="jax", marks=pytest.mark.slow),
+        pytest.param(lambda x: importlib.import_module("xarray").DataArray(x), id="xarray", marks=SLOW),
+        pytest.param(lambda x: pytest.importorskip("torch").tensor(x), id="torch", marks=SLOW),
+        pytest.param(lambda x: pytest.importorskip("jax.numpy").asarray(x), id="jax", marks=SLOW),
         pytest.param(OnlyDLPack, id="dlpack"),
         pytest.param(memoryview, id="buffer"),
     ],

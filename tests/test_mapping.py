@@ -87,7 +87,8 @@ def test_a_killed_worker_loses_nothing(client, tmp_path):
     assert (tmp_path / "killed").exists()
 
 
-@pytest.mark.parametrize("where", ["threads", pytest.param("cluster", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("where", ["threads", "cluster"])
 def test_a_dask_array_stays_lazy(where, request):
     import dask.array
 

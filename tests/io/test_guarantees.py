@@ -4,7 +4,6 @@ import os
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -163,9 +162,3 @@ def test_import_is_cheap():
     code = "import sys, subnyq; old = set(sys.modules); import subnyq.io; print(*set(sys.modules) - old)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert not {"scipy", "PIL", "h5py", "astropy", "tifffile", "av", "ismrmrd"} & set(loaded.split())
-
-
-def test_the_manual_page_runs(tmp_path, monkeypatch):
-    page = (Path(__file__).parents[2] / "docs" / "files.md").read_text(encoding="utf-8")
-    monkeypatch.chdir(tmp_path)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.S)), {})

@@ -107,7 +107,7 @@ def test_non_cartesian(form):
 
 
 @pytest.mark.parametrize("order", [(0, 1, 2, 3), (1, 0, 2, 3), (2, 3, 0, 1), (2, 3, 1, 0)])
-@pytest.mark.parametrize("slices", [3, 8])
+@pytest.mark.parametrize("slices", [3, pytest.param(8, marks=pytest.mark.slow)])
 @pytest.mark.filterwarnings("error::subnyq.ReconstructionWarning")
 def test_coils_are_told_from_slices(order, slices):
     stack = np.stack([simulate.mri_scene(64, seed)[1:, 4:-5] for seed in range(slices)])
@@ -118,6 +118,7 @@ def test_centred_kspace_of_an_uncentred_image_of_odd_size():
     assert snr(sn.recon(np.fft.fftshift(np.fft.fft2(HEAD, norm="ortho")), sigma=0).x, HEAD) > 50
 
 
+@pytest.mark.slow
 def test_bounds_with_our_own_maps():
     image = HEAD * np.exp(1j * np.linspace(1, 2.5, HEAD.shape[1]))
     assert snr(sn.recon(scan(image), bounds=(0, None)).x, HEAD) > 20

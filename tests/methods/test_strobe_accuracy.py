@@ -69,6 +69,7 @@ HARSH = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", HARSH)
 def test_harsher_scenes(name):
     scene, least_decibels, most_pixels = HARSH[name]

@@ -22,7 +22,7 @@ def test_the_stored_variable_density_mask(data_dir):
     assert error(recover(case["mask_vd"], truth=case["phantom"]).x, case["phantom"]) <= 8e-9
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))])
 def test_exact_from_two_and_a_half_percent(seed):
     result = recover(simulate.variable_density_mask(256, 0.025, seed))
     assert error(result.x, PHANTOM) <= 8e-9

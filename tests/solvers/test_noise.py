@@ -50,7 +50,7 @@ def loss(case, input_snr):
     return known - estimated
 
 
-@pytest.mark.parametrize("input_snr", [20, 30, 40])
+@pytest.mark.parametrize("input_snr", [30, *(pytest.param(db, marks=pytest.mark.slow) for db in (20, 40))])
 @pytest.mark.parametrize("case", CASES)
 def test_within_half_a_decibel(case, input_snr):
     assert loss(case, input_snr) <= 0.5
