@@ -13,6 +13,7 @@ from support import coin, dense, error, noise, reference_dwt
 
 import subnyq as sn
 from subnyq.operators._fft import Transform
+from subnyq.operators._plans import Chain
 
 shapes = st.lists(st.integers(1, 24), min_size=1, max_size=3).map(tuple)
 
@@ -36,6 +37,35 @@ def test_fourier_family(shape, ndim):
     assert (
         error(sn.Sense(mask, maps, True, ndim=ndim).forward(x), centred_fft(maps * x, axes)[:, mask]) < 1e-13
     )
+
+
+@pytest.mark.parametrize("centered", [False, True])
+@pytest.mark.parametrize(
+    ("shape", "ndim", "along"),
+    [
+        ((150, 120), 2, 0),
+        ((150, 120), 2, 1),
+        ((131, 135), 2, 0),
+        ((135, 131), 2, 1),
+        ((2, 135, 125), 2, 1),
+        ((2, 135, 125), 2, 2),
+        ((23, 30, 25), 3, 0),
+        ((520, 600), 2, 1),
+        ((1, 16384), 2, 0),
+        ((16384, 1), 2, 1),
+    ],
+)
+def test_masks_of_lines_whose_empty_lines_are_skipped(shape, ndim, along, centered):
+    axes, across = tuple(range(-ndim, 0)), tuple(1 if k == along else n for k, n in enumerate(shape))
+    mask = coin(across, 0.2) & (np.random.default_rng(1).random(shape) < 0.9)
+    x, maps = noise(shape, complex), noise((2, *shape), complex, 1)
+    op = sn.Sense(mask, maps, centered, ndim=ndim)
+    assert isinstance(op._sampler(x.dtype, sparing=True)(), Chain)
+    spectra = centred_fft(maps * x, axes) if centered else np.fft.fftn(maps * x, axes=axes, norm="ortho")
+    for seed in (2, 3):  # the second pass shows that the first left the buffers clean
+        y = noise(op.output_shape, complex, seed)
+        assert error(op.forward(x), spectra[:, mask]) < 1e-13
+        assert np.vdot(op.adjoint(y), x) == pytest.approx(np.vdot(y, spectra[:, mask]), rel=1e-11)
 
 
 def test_large_transforms_are_cut_without_seams():

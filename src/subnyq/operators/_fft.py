@@ -151,7 +151,7 @@ class Transform:
 
     def offsets(self, frequencies: tuple[Array, ...]) -> Array:
         order = (*frequencies[: -self.ndim], frequencies[-1], *frequencies[-self.ndim : -1])
-        return np.ravel_multi_index(order, self._stored).astype(np.int64, copy=False)
+        return np.ascontiguousarray(np.ravel_multi_index(order, self._stored), np.int64)
 
     def forward(self, x: Array, spectrum: Array) -> None:
         if self.ndim == 1:
@@ -166,7 +166,10 @@ class Transform:
 
     def inverse(self, spectrum: Array, out: Array) -> None:
         """Leaves the spectrum as it was."""
-        if self.ndim == 1:
+        if self.ndim == 1 and out.dtype.kind == "c":
+            self._inverse_rows(spectrum, out)
+            return
+        if self.ndim == 1:  # a real inverse overwrites its input
             np.copyto(self._middle, spectrum)
         elif self._plane_bytes >= _TURN_INVERSE:
             self._inverse_lines(spectrum, self._turned)

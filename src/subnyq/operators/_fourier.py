@@ -12,53 +12,10 @@ from .._arrays import Array, DType, Shape, complex_dtype, copy_of, empty, real_d
 from .._checks import as_array, as_flag, frozen
 from ..kernels import _steps
 from ._base import Operator
-from ._fft import PartialTransform, Transform, awkward_part
+from ._fft import Transform
 from ._masked import Masked
 from ._plans import Chain, Coils, Diagonal, Plan, Rows
-
-
-class FourierPlan:
-    """Samples `factors * DFT(x)[frequencies]`; the adjoint has `spread` in place of `factors`."""
-
-    def __init__(
-        self,
-        transform: Transform,
-        frequencies: tuple[Array, ...],
-        factors: Array,
-        spread: Array | None = None,
-    ) -> None:
-        self.transform, self.frequencies = transform, frequencies
-        self.index = transform.offsets(frequencies)
-        self.spectrum = transform.new_spectrum()
-        self.sparse = transform.new_spectrum()  # stays zero where there is no sample
-        self.factors = factors
-        self.spread = self.factors if spread is None else spread
-
-    def forward(self, x: Array, out: Array) -> None:
-        self.transform.forward(x, self.spectrum)
-        _steps.gather(out, self.spectrum, self.index, self.factors)
-
-    def adjoint(self, y: Array, out: Array) -> None:
-        _steps.scatter(self.sparse, y, self.index, self.spread)
-        self.transform.inverse(self.sparse, out)
-
-
-class _PrunedPlan:
-    """As `FourierPlan`, where few samples make it cheaper to finish the transform for them alone."""
-
-    def __init__(self, shape: Shape, axis: int, frequencies: tuple[Array, ...], factors: Array) -> None:
-        self.transform = transform = PartialTransform(shape, factors.dtype, axis)
-        places = transform.lines(frequencies), frequencies[axis].astype(np.int64)
-        self.operands = (transform.spectrum, transform.table, *places, factors)
-
-    def forward(self, x: Array, out: Array) -> None:
-        self.transform.forward(x)
-        _steps.finish_dft((out, *self.operands))
-
-    def adjoint(self, y: Array, out: Array) -> None:
-        self.transform.spectrum.fill(0)
-        _steps.start_idft((y, *self.operands), pieces=1)  # samples share lines
-        self.transform.inverse(out)
+from ._sampled_dft import FourierPlan, sparing_plans
 
 
 class Cartesian(Masked):
@@ -86,13 +43,12 @@ class Cartesian(Masked):
             phase *= np.exp(2j * np.pi / n * (np.arange(n) * (n // 2) % n))[frequencies[axis]]
         return phase
 
-    def _sampler(self, dtype: DType, pruned: bool = False) -> Callable[[], Plan]:
-        """Makes plans that share their tables."""
+    def _sampler(self, dtype: DType, sparing: bool = False) -> Callable[[], Plan]:
+        """Makes plans that share their tables. Unless `sparing`, they hold the whole spectrum."""
         shape, frequencies = self.mask.shape, self._frequencies()
         factors = self._phase(frequencies, dtype) / math.sqrt(math.prod(shape[-self.ndim :]))
-        parts = [awkward_part(n) for n in shape]
-        if pruned and len(shape) == self.ndim == 2 and 1 < max(parts) <= 16 * self.mask.size / len(factors):
-            return lambda: _PrunedPlan(shape, parts.index(max(parts)), frequencies, factors)
+        if sparing and (make := sparing_plans(shape, self.ndim, frequencies, factors)):
+            return make
         return lambda: FourierPlan(Transform(shape, dtype, self.ndim), frequencies, factors)
 
     def _pairs(self) -> tuple[tuple[Array, ...], Array, Array]:
@@ -175,7 +131,7 @@ class SpreadSpectrum(Cartesian):
         return Chain(plan, Diagonal(signs), empty(self.input_shape, dtype))
 
     def _plan(self, dtype: DType) -> Plan:
-        return self._modulated(self._sampler(dtype, pruned=True)(), dtype)
+        return self._modulated(self._sampler(dtype, sparing=True)(), dtype)
 
     def _rows(self, y: Array, dtype: DType) -> Rows:
         if dtype.kind == "c" or self.signs.dtype.kind == "c":
@@ -210,7 +166,7 @@ class Sense(Cartesian):
         self.output_shape = (len(self.maps), *self.output_shape)
 
     def _plan(self, dtype: DType) -> Plan:
-        return Coils(self._sampler(dtype, pruned=True), self.maps.astype(dtype, copy=False))
+        return Coils(self._sampler(dtype, sparing=True), self.maps.astype(dtype, copy=False))
 
     def _gram(self) -> float:
         parts = self.maps.view(real_dtype(self.maps.dtype)).reshape(len(self.maps), -1)

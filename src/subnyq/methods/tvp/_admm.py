@@ -12,8 +12,8 @@ import numpy as np
 from ..._arrays import Array, copy_of, zeros, zeros_like
 from ...kernels import _steps
 from ...operators import Fourier
-from ...operators._fourier import FourierPlan
 from ...operators._plans import Chain
+from ...operators._sampled_dft import FourierPlan
 from ...solvers._ball import Ball, Shrinker
 from ...solvers._monitor import Monitor
 from ...solvers._problem import Problem
@@ -31,7 +31,7 @@ class _ExactStep:
     def __init__(self, problem: Problem) -> None:
         plan = problem.rows.plan
         plan = plan.inner if isinstance(plan, Chain) else plan
-        assert isinstance(plan, FourierPlan)
+        assert isinstance(plan, FourierPlan) and plan.factors is not None and plan.spread is not None
         self.plan, self.data, self.keep = plan, problem.rows.data, problem.keep
         grids = np.meshgrid(*map(np.fft.fftfreq, problem.shape[-problem.ndim :]), indexing="ij", sparse=True)
         stiffness = np.broadcast_to(GAMMA + sum(4 * np.sin(np.pi * f) ** 2 for f in grids), problem.shape)
