@@ -17,11 +17,26 @@ def spread_spectrum(dtype=np.float64, size=256, fraction=0.2, snr=30, seed=0):
     return truth, y, op, {"sigma": sigma, "bounds": (0, None)}
 
 
+def brain_kspace():
+    return sn.io.read(data_file("brain_full.cfl"))[0].transpose(2, 0, 1)
+
+
 def brain():
-    k = sn.io.read(data_file("brain_full.cfl"))[0].transpose(2, 0, 1)
+    k = brain_kspace()
     mask, maps = (sn.io.read(f"{data_file('brain_setup.npz')}:{name}") for name in ("mask", "maps"))
     truth = sn.Sense(np.ones_like(mask), maps, centered=True).adjoint(k)
     return truth, k * mask, sn.Sense(mask, maps, centered=True), {}
+
+
+def brain_by_lines():
+    """The same scan as a 2-D sequence would take it: whole lines, the 24 central ones and 30 others."""
+    truth, _, op, options = brain()
+    offsets = np.arange(truth.shape[1]) - truth.shape[1] // 2
+    lines = (offsets >= -12) & (offsets < 12)
+    chance = ~lines / (1 + abs(offsets))
+    lines[np.random.default_rng(0).choice(lines.size, 30, replace=False, p=chance / chance.sum())] = True
+    mask = np.broadcast_to(lines, truth.shape)
+    return truth, brain_kspace() * mask, sn.Sense(mask, op.maps, centered=True), options
 
 
 def ct(dtype=np.float64, size=256):

@@ -1,5 +1,6 @@
 """SARA against BART, SigPy and PyProximal."""
 
+import contextlib
 import os
 import shutil
 import subprocess
@@ -13,36 +14,47 @@ from harness import check_agreement, error, snr, speedup
 
 import subnyq as sn
 
+WEIGHTS = (0.001, 0.002, 0.003, 0.004, 0.005, 0.007, 0.01)  # BART gets the best, judged against the answer
+
 
 def bart(folder, line):
     environment = {**os.environ, "OMP_NUM_THREADS": "1"}
     subprocess.run(["bart", *line.split()], cwd=folder, env=environment, check=True, capture_output=True)
 
 
-def against_bart(case):
-    """BART's weight is the best of a grid, judged against the answer. Its times include its files."""
-    truth, k, op, _ = case
+@contextlib.contextmanager
+def bart_files(case):
+    """A folder with the case's k-space and maps. BART's times include reading and writing its files."""
+    _, k, op, _ = case
     with tempfile.TemporaryDirectory() as folder:
         for name, array in (("k", k), ("maps", op.maps)):
             sn.io.write(Path(folder, f"{name}.cfl"), array.transpose(1, 2, 0)[None])
+        yield folder
 
-        def pics(maps="maps", weight=0.004):
-            bart(folder, f"pics -S -i 30 -R W:6:0:{weight} k {maps} x")
-            return sn.io.read(Path(folder, "x.cfl"))[0]
 
-        ours = cases.solver(sn.sara, case)
-        mine, theirs = ours().x, -pics()  # BART's centring flips the sign at this size
-        check_agreement(mine, theirs, 0.06)
-        note = f"{snr(mine, truth):.2f} dB against {snr(theirs, truth):.2f}"
-        yield speedup("`sara`, the brain", "`bart pics`, 30 iterations", np.float32, ours, pics, 2.5, note)
+def pics(folder, weight, maps="maps"):
+    bart(folder, f"pics -S -i 30 -R W:6:0:{weight} k {maps} x")
+    return -sn.io.read(Path(folder, "x.cfl"))[0]  # BART's centring flips the sign at this size
 
+
+def against_pics(work, case, goal=None):
+    truth, ours = case[0], cases.solver(sn.sara, case)
+    with bart_files(case) as folder:
+        quality, weight = max((snr(pics(folder, w), truth), w) for w in WEIGHTS)
+        check_agreement(ours().x, pics(folder, weight), 0.06)
+        note = f"{snr(ours().x, truth):.2f} dB against {quality:.2f}"
+        calls = ours, lambda: pics(folder, weight)
+        return speedup(work, "`bart pics`, 30 iterations", np.float32, *calls, goal, note)
+
+
+def against_ecalib(case):
+    truth, k, *_ = case
+    with bart_files(case) as folder:
         bart(folder, "ecalib -m1 k own")
-        theirs, weight = min(
-            (error(abs(pics("own", w)), abs(truth)), w) for w in (0.002, 0.003, 0.004, 0.005, 0.007)
-        )
+        theirs, weight = min((error(abs(pics(folder, w, "own")), abs(truth)), w) for w in WEIGHTS)
         note = f"magnitude error {error(abs(sn.recon(k).x), abs(truth)):.2%} against {theirs:.2%}"
-        calls = lambda: sn.recon(k), lambda: (bart(folder, "ecalib -m1 k own"), pics("own", weight))
-        yield speedup(
+        calls = lambda: sn.recon(k), lambda: (bart(folder, "ecalib -m1 k own"), pics(folder, weight, "own"))
+        return speedup(
             "`recon`, the brain, with its own maps", "`bart ecalib` and `pics`", np.float32, *calls, 1, note
         )
 
@@ -123,7 +135,9 @@ def against_pyproximal(dtype, goal):
 def rows():
     case = cases.brain()
     if shutil.which("bart"):
-        yield from against_bart(case)
+        yield against_pics("`sara`, the brain", case, 2.5)
+        yield against_pics("`sara`, the brain from 30% of its lines", cases.brain_by_lines())
+        yield against_ecalib(case)
     else:
         warnings.warn("BART is not installed, so its rows are left out", stacklevel=1)
     yield against_sigpy(case)
