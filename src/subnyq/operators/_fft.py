@@ -108,6 +108,7 @@ class Transform:
         self.ndim = ndim
         self.size = math.prod(shape[-ndim:])
         self.columns = columns = shape[-1] if dtype.kind == "c" else shape[-1] // 2 + 1
+        self.edges = [0, shape[-1] // 2] if shape[-1] % 2 == 0 else [0]  # columns that mirror themselves
         batch, inner = shape[:-ndim], shape[-ndim:-1]
         self._stored = (*batch, columns, *inner[:-1], _pad(inner[-1])) if inner else (*batch, _pad(columns))
         self._middle = empty((*shape[:-1], _pad(columns)), complex_dtype(dtype))
@@ -152,6 +153,15 @@ class Transform:
     def offsets(self, frequencies: tuple[Array, ...]) -> Array:
         order = (*frequencies[: -self.ndim], frequencies[-1], *frequencies[-self.ndim : -1])
         return np.ascontiguousarray(np.ravel_multi_index(order, self._stored), np.int64)
+
+    def frequencies(self, offsets: Array) -> tuple[Array, ...]:
+        places = list(np.unravel_index(offsets, self._stored))
+        last = places.pop(-self.ndim)
+        return (*places, last)
+
+    def pick(self, values: Array, offsets: Array) -> Array:
+        """Those at `offsets` of some values per frequency, which broadcast to the usual axis order."""
+        return self.pack(values, values.dtype).take(offsets)
 
     def forward(self, x: Array, spectrum: Array) -> None:
         if self.ndim == 1:

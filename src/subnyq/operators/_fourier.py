@@ -49,28 +49,22 @@ class Cartesian(Masked):
         factors = self._phase(frequencies, dtype) / math.sqrt(math.prod(shape[-self.ndim :]))
         if sparing and (make := sparing_plans(shape, self.ndim, frequencies, factors)):
             return make
-        return lambda: FourierPlan(Transform(shape, dtype, self.ndim), frequencies, factors)
+        return lambda: FourierPlan.at(Transform(shape, dtype, self.ndim), frequencies, factors)
 
-    def _pairs(self) -> tuple[tuple[Array, ...], Array, Array]:
-        """One frequency k on the half spectrum for each pair of k and -k that was sampled at all, and the
-        numbers of the samples at k and at -k; -1 where there is none."""
-        shape, axes = self.mask.shape, tuple(range(-self.ndim, 0))
-        count = self.output_shape[-1]
-        numbers = np.full(shape, -1, np.int32 if count < 2**31 else np.int64)
-        numbers.reshape(-1)[np.flatnonzero(self.mask)] = np.arange(count, dtype=numbers.dtype)
+    def _pairs(self, transform: Transform) -> tuple[Array, Array, Array]:
+        """A place k in the half spectrum for each pair of k and -k that was sampled at all, and the numbers
+        of the samples at k and at -k, from 1; 0 where there is none."""
+        axes, count = tuple(range(-self.ndim, 0)), self.output_shape[-1]
+        numbers = np.zeros(self.mask.shape, np.min_scalar_type(-count - 1))
+        numbers.reshape(-1)[np.flatnonzero(self.mask)] = np.arange(1, count + 1, dtype=numbers.dtype)
         numbers = np.fft.ifftshift(numbers, axes) if self.centered else numbers
-        half = np.arange(shape[-1] // 2 + 1)
-        # With the last axis first, which is the order of the spectrum in memory.
-        own = np.moveaxis(numbers[..., : len(half)], -1, 0).copy()
-        other = np.moveaxis(numbers, -1, 0)[-half]
-        if self.ndim > 1:
-            other = np.roll(np.flip(other, axes[1:]), 1, axes[1:])
-        wanted = np.maximum(own, other) >= 0
-        for column in half[2 * half % shape[-1] == 0]:  # these columns hold both k and -k
-            wanted[column] &= own[column] >= other[column]
-        kept = np.flatnonzero(wanted)
-        last, *rest = np.unravel_index(kept, wanted.shape)
-        return (*rest, last), own.take(kept), other.take(kept)
+        own = transform.pack(numbers, numbers.dtype)
+        other = transform.pack(np.roll(np.flip(numbers, axes), 1, axes), numbers.dtype)
+        wanted = (own | other) != 0
+        edges = (..., transform.edges)  # these columns hold both k and -k
+        transform.view(wanted)[edges] &= transform.view(own)[edges] >= transform.view(other)[edges]
+        index = np.flatnonzero(wanted).astype(np.int64, copy=False)
+        return index, own.take(index), other.take(index)
 
     def _folded(self, y: Array, dtype: DType) -> Rows:
         """The samples of a real image, where those at k and -k say the same thing.
@@ -79,20 +73,23 @@ class Cartesian(Masked):
         then orthogonal over the reals, with a squared norm of 1/2 for a sample whose partner is missing, and
         the misfit within pairs, which no real image can remove, is the floor.
         """
-        frequencies, own, other = self._pairs()
-        padded = np.append(y, y.dtype.type(0))
+        transform = Transform(self.mask.shape, dtype, self.ndim)
+        index, own, other = self._pairs(transform)
+        padded = np.append(y.dtype.type(0), y)
         here, there = padded.take(own), padded.take(other).conj()
-        gram = np.where(np.minimum(own, other) < 0, dtype.type(0.5), dtype.type(1))
+        gram = (np.minimum(own, other) != 0) * dtype.type(0.5) + dtype.type(0.5)
         # A frequency that is its own mirror image is one sample, but has just been taken twice.
-        root = np.sqrt(np.where(own == other, gram, 2 * gram))
+        root = np.sqrt(gram + gram * (own != other))
         data = (here + there) * (root / (2 * gram))
         floor = _steps.norm((here - there) * ((gram - 0.5) * root)) ** 2
 
-        transform = Transform(self.mask.shape, dtype, self.ndim)
-        factors = self._phase(frequencies, dtype) * (root / math.sqrt(transform.size))
-        # The real inverse transform counts each column twice, but for the first and the Nyquist column.
-        once = (frequencies[-1] == 0) | (2 * frequencies[-1] == self.mask.shape[-1])
-        plan = FourierPlan(transform, frequencies, factors, np.where(once, factors, factors / 2))
+        factors = (root / math.sqrt(transform.size)).astype(y.dtype)
+        if self.centered:
+            factors *= self._phase(transform.frequencies(index), dtype)
+        # The real inverse transform counts each column twice, but for the edges.
+        share = np.full(transform.columns, 0.5, dtype)
+        share[transform.edges] = 1
+        plan = FourierPlan(transform, index, factors, factors * transform.pick(share, index))
         return Rows(plan, data, float(gram[0]) if np.ptp(gram) == 0 else gram, True, floor)
 
 
@@ -183,6 +180,6 @@ def spectral_rows(op: Operator, y: Array, dtype: DType, ndim: int, guess: Array)
     full = Fourier(np.ones(op.output_shape, bool), ndim=ndim)
     rows = full._rows(full.forward(y), dtype)
     assert isinstance(rows.plan, FourierPlan)
-    guess = np.broadcast_to(guess, op.output_shape)[rows.plan.frequencies]
+    guess = rows.plan.transform.pick(guess, rows.plan.index)
     chain = Chain(rows.plan, op._plan(dtype), zeros(op.output_shape, dtype))
     return op._preconditioned(dataclasses.replace(rows, plan=chain), dtype, guess)

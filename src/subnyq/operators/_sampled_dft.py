@@ -18,21 +18,20 @@ _MOST_LINES, _LEAST_PIXELS = 1 / 3, 128 * 128
 
 
 class FourierPlan:
-    """Samples `DFT(x)[frequencies]`, times any `factors`; the adjoint has `spread` in their place."""
+    """Samples the spectrum at `index`, times any `factors`; the adjoint has `spread` in their place."""
 
     def __init__(
-        self,
-        transform: Transform,
-        frequencies: Frequencies,
-        factors: Array | None,
-        spread: Array | None = None,
+        self, transform: Transform, index: Array, factors: Array | None, spread: Array | None = None
     ) -> None:
-        self.transform, self.frequencies = transform, frequencies
-        self.index = transform.offsets(frequencies)
+        self.transform, self.index = transform, index
         self.spectrum = transform.new_spectrum()
         self.sparse = transform.new_spectrum()  # stays zero where there is no sample
         self.factors = factors
         self.spread = self.factors if spread is None else spread
+
+    @classmethod
+    def at(cls, transform: Transform, frequencies: Frequencies, factors: Array | None = None) -> Plan:
+        return cls(transform, transform.offsets(frequencies), factors)
 
     def forward(self, x: Array, out: Array) -> None:
         self.transform.forward(x, self.spectrum)
@@ -82,8 +81,8 @@ def _by_lines(shape: Shape, ndim: int, frequencies: Frequencies, factors: Array)
     whole = tuple(np.broadcast_arrays(*places[:axis], np.arange(length), *places[axis:]))
     samples, lines = (np.cumsum(used)[line] - 1, frequencies[axis]), whole[0].shape
     return lambda: Chain(
-        FourierPlan(Transform(lines, dtype, 1), samples, factors),
-        FourierPlan(Transform(shape, dtype, ndim - 1), whole, None),
+        FourierPlan.at(Transform(lines, dtype, 1), samples, factors),
+        FourierPlan.at(Transform(shape, dtype, ndim - 1), whole),
         empty(lines, dtype),
     )
 

@@ -35,7 +35,7 @@ class _ExactStep:
         self.plan, self.data, self.keep = plan, problem.rows.data, problem.keep
         grids = np.meshgrid(*map(np.fft.fftfreq, problem.shape[-problem.ndim :]), indexing="ij", sparse=True)
         stiffness = np.broadcast_to(GAMMA + sum(4 * np.sin(np.pi * f) ** 2 for f in grids), problem.shape)
-        sampled, size = stiffness[plan.frequencies], plan.transform.size
+        sampled, size = plan.transform.pick(stiffness, plan.index), plan.transform.size
         self.inverse = plan.transform.pack(1 / (stiffness * size), problem.real)
         self.gather, self.scatter = plan.factors * size, (-plan.spread / sampled).astype(self.data.dtype)
         self.shrink = Shrinker((problem.rows.gram / sampled).astype(problem.real))
