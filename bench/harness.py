@@ -39,9 +39,10 @@ class Row:
         return self.work, self.against, self.precision, f"**{value}{self.unit}**", goal + missed, self.detail
 
 
-def race(*calls, seconds=1.5, rounds=3):
+def race(*calls, seconds=8, rounds=3):
     """The best time of each call, over at least `rounds` turns and `seconds`. A turn is at least 50 ms of
-    repeats, so that a fast call is not always timed just after its rival has emptied the cache."""
+    repeats, so that a fast call is not always timed just after its rival has emptied the cache. The
+    default is long enough to include some moments when a shared host is quiet."""
     best = [np.inf] * len(calls)
     started = time.perf_counter()
     while rounds > 0 or time.perf_counter() - started < seconds:
