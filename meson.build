@@ -24,7 +24,12 @@ if get_option('python')
     subdir: 'subnyq/kernels',
     install: true,
   )
-  install_subdir('src/subnyq', install_dir: py.get_install_dir(), exclude_files: ['kernels/_native.pyx'])
+  py.extension_module('_counter', 'src/subnyq/_counter.pyx', subdir: 'subnyq', install: true)
+  install_subdir(
+    'src/subnyq',
+    install_dir: py.get_install_dir(),
+    exclude_files: ['_counter.pyx', 'kernels/_native.pyx'],
+  )
 else
   test('kernels', executable('test_kernels', 'tests/c/test_kernels.c', dependencies: snq_dep), timeout: 600)
   test('steps', executable('test_steps', 'tests/c/test_steps.c', dependencies: snq_dep), timeout: 600)

@@ -58,6 +58,6 @@ def test_layers_import_downwards():
             assert parts[0] != "pyfftw" or path.name == "_fft.py"
 
 
-@pytest.mark.parametrize("name", ["py.typed", "capi.pxd", "kernels/_native.pyi"])
+@pytest.mark.parametrize("name", ["py.typed", "capi.pxd", "_counter.pyi", "kernels/_native.pyi"])
 def test_type_information_is_shipped(name):
     assert (PACKAGE / name).is_file()

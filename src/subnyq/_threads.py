@@ -14,12 +14,17 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
+from ._counter import Counter
+
 T = TypeVar("T")
 R = TypeVar("R")
 
 MAX_THREADS = 256
 # Bytes that a task must touch to repay waking a thread, which takes about 50 microseconds.
 WORTH_A_THREAD = 1 << 20
+# Seconds that a waiting thread stays awake, to bridge the serial passes of an iteration. An idle virtual CPU
+# goes back to its host, and a busy host returns it so slowly that two threads can lose to one.
+STAY_AWAKE = 2e-3
 
 
 def _from_environment() -> int:
@@ -40,6 +45,7 @@ class _Local(threading.local):
 class _Pool:
     def __init__(self) -> None:
         self.invitations: queue.SimpleQueue[_Batch] = queue.SimpleQueue()
+        self.invited = Counter()
         self.helpers = 0
         self.lock = threading.Lock()
 
@@ -50,11 +56,15 @@ class _Pool:
                 self.helpers += 1
         for _ in range(helpers):
             self.invitations.put(batch)
+        self.invited.add()
 
     def _serve(self) -> None:
         _local.alone = True
         while True:
             self.invitations.get().help()
+            seen = self.invited.value
+            if self.invitations.empty():
+                self.invited.watch(seen + 1, STAY_AWAKE)
 
 
 class _Batch:
@@ -65,6 +75,7 @@ class _Batch:
         self.waiting = list(enumerate(items))[::-1]
         self.results: list[Any] = [None] * len(items)
         self.working: list[threading.Lock] = []
+        self.finished = Counter()
         self.error: BaseException | None = None
 
     def work(self) -> None:
@@ -83,10 +94,12 @@ class _Batch:
             except BaseException as error:
                 self.error = error
                 self.waiting.clear()
+        self.finished.add()
 
     def finish(self) -> None:
         """Drop the tasks not yet started and wait for the rest, whose arrays the caller owns."""
         self.waiting.clear()
+        self.finished.watch(len(self.working), STAY_AWAKE)
         for busy in self.working:
             with busy:
                 pass
