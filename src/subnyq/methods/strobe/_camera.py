@@ -1,5 +1,7 @@
 """What the strobe makes of sinusoids, without forming a matrix."""
 
+import math
+
 import numpy as np
 
 from ..._arrays import Array, copy_of, zeros
@@ -38,9 +40,12 @@ class Camera:
     def response(self, frequencies: Array, harmonics: int = 1) -> Array:
         """The frames of `exp(2j pi k f (t - origin))` for k from 1, as `(len(f), frames, harmonics)`."""
         out = np.empty((len(frequencies), self.count, harmonics), complex)
-        times = np.concatenate([np.arange(self.length), self.op.starts]) / self.op.rate
-        times[self.length :] -= self.origin
-        block = max(_BLOCK // (len(times) * harmonics), 1)
+        # A step within a code is a coarse step plus a fine one, so few exponentials are needed.
+        fine = math.isqrt(self.length)
+        steps = [np.arange(fine), np.arange(0, self.length, fine), self.op.starts]
+        times = np.concatenate(steps) / self.op.rate
+        times[-self.count :] -= self.origin
+        block = max(_BLOCK // ((self.length + self.count) * harmonics), 1)
         for first in range(0, len(frequencies), block):
             turns = np.outer(frequencies[first : first + block], times)
             table = np.empty((harmonics, *turns.shape), complex)
@@ -48,7 +53,8 @@ class Camera:
             for k in range(1, harmonics):  # much cheaper than more exponentials
                 np.multiply(table[k - 1], table[0], out=table[k])
             table = np.ascontiguousarray(table.reshape(-1, len(times)).T)
-            summed = (self.codes @ table[: self.length].view(DOUBLE)).view(complex) * table[self.length :]
+            within = (table[fine : -self.count, None] * table[:fine]).reshape(-1, table.shape[1])
+            summed = (self.codes @ within[: self.length].view(DOUBLE)).view(complex) * table[-self.count :]
             out[first : first + block] = summed.reshape(self.count, harmonics, -1).transpose(2, 0, 1)
         return out
 

@@ -90,7 +90,9 @@ class Problem:
 
     def correlate(self, residual: Array) -> Array:
         """(M g_r)^H residual for every r, as a view of a buffer, for a residual in the range of M."""
-        self.lit[:, self.dictionary.camera.steps] = residual.T[:, :, None] * self.codes
+        camera = self.dictionary.camera
+        for start, values, code in zip(camera.op.starts, residual, self.codes, strict=True):
+            np.multiply(values[:, None], code, out=self.lit[:, start : start + camera.length])
         self.transform.forward(self.lit, self.spectrum)
         return self.transform.view(self.spectrum).T
 
