@@ -11,6 +11,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._arrays import Array, zeros, zeros_like
 from ...kernels import _steps, prox_l21
@@ -91,8 +92,9 @@ class Problem:
     def correlate(self, residual: Array) -> Array:
         """(M g_r)^H residual for every r, as a view of a buffer, for a residual in the range of M."""
         camera = self.dictionary.camera
-        for start, values, code in zip(camera.op.starts, residual, self.codes, strict=True):
-            np.multiply(values[:, None], code, out=self.lit[:, start : start + camera.length])
+        # Indexing whole exposures, which are disjoint, is quicker than indexing their steps.
+        windows = sliding_window_view(self.lit, camera.length, axis=1, writeable=True)
+        windows[:, camera.op.starts] = residual.T[:, :, None] * self.codes
         self.transform.forward(self.lit, self.spectrum)
         return self.transform.view(self.spectrum).T
 
