@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ._arrays import Array
 from ._checks import as_array
 from ._optional import require
+from .io._printable import printable
 from .solvers._monitor import Result
 
 if TYPE_CHECKING:
@@ -19,6 +20,11 @@ __all__ = ["compare", "convergence"]
 
 def _pyplot() -> Any:
     return require("matplotlib.pyplot", "plot", "subnyq.plot")
+
+
+def _set_label(text: Any, label: object) -> None:
+    """Matplotlib would read $...$ as mathematics, or hand the whole label to TeX."""
+    text.set(text="\n".join(map(printable, str(label).split("\n"))), parse_math=False, usetex=False)
 
 
 def _middle_slice(image: Array) -> Array:
@@ -49,14 +55,14 @@ def compare(images: Mapping[str, ArrayLike | Result], reference: ArrayLike | Non
     )
     for axis, (title, _), image in zip(axes[0], panels, shown, strict=True):
         axis.imshow(image, cmap="gray", **limits)
-        axis.set_title(title)
+        _set_label(axis.title, title)
     if truth is not None:
         errors = [np.abs(image - truth) for image in arrays.values()]
         top = max(float(np.quantile(error, 0.999)) for error in errors) or 1.0
         for column, (title, error) in enumerate(zip(arrays, errors, strict=True), 1):
             with np.errstate(divide="ignore", invalid="ignore"):
                 snr = 20 * np.log10(np.linalg.norm(truth) / np.linalg.norm(error))
-            axes[0, column].set_title(f"{title}: {snr:.1f} dB")
+            _set_label(axes[0, column].title, f"{title}: {snr:.1f} dB")
             picture = axes[1, column].imshow(_middle_slice(error), cmap="magma", vmin=0, vmax=top)
         figure.colorbar(picture, ax=axes[1, 0], fraction=0.5, shrink=0.8, label="error")
     for axis in axes.flat:
@@ -76,5 +82,8 @@ def convergence(results: Result | Mapping[str, Result]) -> "Figure":
         positive = any((result.history[key] > 0).any() for result in named.values())
         axis.set(xlabel="iteration", ylabel=key, yscale="log" if positive else "linear")
     if isinstance(results, Mapping):
-        axes[0].legend()
+        # Named afterwards, because a legend leaves out labels that begin with an underscore.
+        legend = axes[0].legend(list(axes[0].lines), ["-"] * len(named))
+        for text, name in zip(legend.get_texts(), named, strict=True):
+            _set_label(text, name)
     return figure

@@ -60,6 +60,6 @@ def save(data: Target, header: Target, array: np.ndarray) -> None:
     if array.ndim > _MAX_AXES:
         raise Refusal(f"BART has at most {_MAX_AXES} dimensions, got {array.ndim}")
     values = cast_exactly(array, np.complex64, "a .cfl file")
-    values.astype(_DTYPE, copy=False).ravel(order="F").tofile(data.path)
+    data.file.write(values.astype(_DTYPE, copy=False).ravel(order="F").view(np.uint8))
     shape = array.shape + (1,) * (_MAX_AXES - array.ndim)
-    header.path.write_bytes(f"# Dimensions\n{' '.join(map(str, shape))}\n".encode())
+    header.file.write(f"# Dimensions\n{' '.join(map(str, shape))}\n".encode())

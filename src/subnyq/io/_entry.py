@@ -13,8 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from subnyq.io._sink import Sink
+
 MAX_BYTES = 4 * 2**30
 NUMERIC_KINDS = "biufc"
+
+# Given the names of a text table's columns, which of them to read; None for all that hold numbers.
+Pick = Callable[[list[str]], list[int] | None]
 
 
 class Refusal(ValueError):
@@ -36,6 +41,7 @@ class Source:
     name: str = ""
     max_bytes: float = MAX_BYTES
     decimal: str | None = None
+    pick: Pick | None = None
 
     def check_size(self, nbytes: int, what: str) -> None:
         if nbytes > self.max_bytes:
@@ -44,9 +50,10 @@ class Source:
 
 @dataclass(frozen=True)
 class Target:
-    """A temporary file to fill. `suffix` is that of the file it will become."""
+    """A temporary file to fill. `suffix` and `folder` are those of the file it will become."""
 
-    path: Path
+    file: Sink
+    folder: Path
     suffix: str
     name: str
     fps: float

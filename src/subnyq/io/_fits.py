@@ -1,14 +1,21 @@
-"""FITS images, through Astropy."""
+"""FITS images and random groups, through Astropy."""
 
+import io
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
 
 from subnyq._optional import require
+from subnyq.io._diagnosis import mistaken_format
 from subnyq.io._entry import Entries, Entry, Refusal, Source, Target, check_held, standard_precision
+from subnyq.io._packing import packer, unpacked
+
+_TYPES = {8: "u1", 16: "i2", 32: "i4", 64: "i8", -32: "f4", -64: "f8"}  # by BITPIX
 
 
 def _library() -> Any:
@@ -18,21 +25,23 @@ def _library() -> Any:
 @contextmanager
 def scan(source: Source) -> Iterator[Entries]:
     fits = _library()
-    with source.path.open("rb") as file:
-        # Astropy would unpack a gzip or zip file of any size.
+    # Not left to Astropy, which would unpack a file of any size, and again for every step back in it.
+    with unpacked(source) as file:
         if file.read(6) != b"SIMPLE":
-            raise Refusal("not an uncompressed FITS file: it does not begin with SIMPLE")
+            raise Refusal(mistaken_format(source.path) or "not a FITS file: it does not begin with SIMPLE")
         file.seek(0)
         # Astropy only warns of truncation, which is an error here.
         with warnings.catch_warnings(action="ignore"):
             units = fits.open(file, memmap=False, lazy_load_hdus=False)
         with units:
-            _check_whole(units, file, source.path.stat().st_size)
+            _check_whole(units, file, os.fstat(file.fileno()).st_size)
             entries: Entries = {}
             for number, unit in enumerate(units):
                 name = "" if number == 0 else unit.name if unit.name not in ("", *entries) else str(number)
-                if not unit.is_image or isinstance(unit, fits.GroupsHDU):
-                    entries[name] = "holds a table or random groups, not an image"
+                if isinstance(unit, fits.GroupsHDU):
+                    entries |= _groups(unit)
+                elif not unit.is_image:
+                    entries[name] = "holds a table, not an image"
                 elif unit.shape and all(unit.shape):
                     entries[name] = _describe(unit, source)
             yield entries
@@ -62,11 +71,33 @@ def _describe(unit: Any, source: Source) -> Entry:
     )
 
 
+def _groups(unit: Any) -> Entries:
+    """Random groups, as in UVFITS: the data, a group to a row, and each parameter under its name."""
+    header, double = unit.header, np.dtype(np.float64)
+    count = header["GCOUNT"]
+    shape = (count, *(header[f"NAXIS{axis}"] for axis in range(header["NAXIS"], 1, -1)))
+    scaled = header.get("BSCALE", 1) != 1 or header.get("BZERO", 0) != 0
+    dtype = double if scaled else np.dtype(_TYPES[header["BITPIX"]])
+
+    def parameter(name: str) -> np.ndarray:
+        # Parameters of one name add up, which is how a date gets more digits than a float32 has.
+        parts = [unit.data.par(i) for i, other in enumerate(unit.parnames) if other == name]
+        return np.sum(parts, axis=0, dtype=double)
+
+    entries: Entries = {"": Entry(shape, dtype, lambda: np.array(unit.data.data, dtype).reshape(shape))}
+    return entries | {name: Entry((count,), double, partial(parameter, name)) for name in unit.parnames if name}
+
+
 def save(target: Target, array: np.ndarray) -> None:
     if array.dtype.kind == "c":
         raise Refusal("a FITS image cannot be complex: write the real part or the magnitude, or use .npy")
     array = array.astype(np.uint8) if array.dtype == bool else standard_precision(array, "a FITS image")
     # A copy, because Astropy swaps bytes in place while it writes.
     unit = _library().PrimaryHDU(np.array(array, order="C", ndmin=1))
-    with target.path.open("wb") as file:
-        unit.writeto(file)
+    stream = packer(target)
+    if stream is None:
+        unit.writeto(target.file)
+        return
+    with stream, io.BytesIO() as plain:
+        unit.writeto(plain)
+        stream.write(plain.getvalue())

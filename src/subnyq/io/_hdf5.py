@@ -1,10 +1,11 @@
 """HDF5, with ISMRMRD scans recognised inside it."""
 
+import importlib
 import math
 import posixpath
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from subnyq._optional import require
 from subnyq.io import _ismrmrd
 from subnyq.io._entry import NUMERIC_KINDS, Entries, Entry, Refusal, Source, Target
 
-NAME = re.compile(r"/?\w[\w .-]*(/\w[\w .-]*)*")
+NAME = re.compile(r"(?:(?:^/?|/)(?!\.\.?(?:/|$))[^/]+)+")
 _COMPLEX_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))
 _EXTERNAL = "is stored in another file, which is not followed"
 
@@ -33,6 +34,9 @@ def scan(source: Source) -> Iterator[Entries]:
         while pending:
             prefix, group = pending.pop(0)
             for key in group:
+                if isinstance(key, bytes):
+                    entries[prefix + key.decode(errors="replace")] = "has a name that is not UTF-8"
+                    continue
                 name, link = prefix + key, group.get(key, getlink=True)
                 if isinstance(link, h5py.SoftLink):
                     # Listing it would show one array twice, and make a file with one array ambiguous.
@@ -97,7 +101,10 @@ def describe(dataset: Any, source: Source) -> Entry | str:
     """The entry for a dataset of numbers, or of (real, imag) records as MATLAB and ISMRMRD store them."""
     if not is_local_dataset(dataset):
         return _EXTERNAL
-    stored = dataset.dtype
+    try:
+        stored = dataset.dtype
+    except (TypeError, ValueError):
+        return "has an HDF5 type that NumPy lacks"
     paired = stored.names in _COMPLEX_FIELDS
     if dataset.shape is None or (stored[0] if paired else stored).kind not in NUMERIC_KINDS:
         return "is not a numeric array"
@@ -115,7 +122,8 @@ def take(dataset: Any, index: Any, source: Source) -> np.ndarray:
     if dataset.chunks:
         # HDF5 inflates whole chunks, and a chunk may be far larger than its dataset.
         source.check_size(math.prod(dataset.chunks) * dataset.dtype.itemsize, "one chunk")
-    values = np.asarray(dataset[index])
+    with _filters_of(dataset):
+        values = np.asarray(dataset[index])
     if values.dtype.names is None:
         return values
     result = np.empty(values.shape, complex_type(values.dtype[0]))
@@ -123,10 +131,31 @@ def take(dataset: Any, index: Any, source: Source) -> np.ndarray:
     return result
 
 
+@contextmanager
+def _filters_of(dataset: Any) -> Iterator[None]:
+    """Register the compression filters that HDF5 lacks. A read may succeed without an optional one."""
+    settings, available = dataset.id.get_create_plist(), library().h5z.filter_avail
+    filters = [settings.get_filter(i) for i in range(settings.get_nfilters())]
+    if not all(available(number) for number, *_ in filters):
+        with suppress(ImportError):
+            importlib.import_module("hdf5plugin")
+    try:
+        yield
+    except OSError:
+        for number, _, _, name in filters:
+            if not available(number):
+                what = f"{name.decode(errors='replace').partition(';')[0][:40]} ({number})".strip()
+                require("hdf5plugin", "hdf5", f"The HDF5 filter {what}")
+                raise Refusal(
+                    f"needs the HDF5 filter {what}, which hdf5plugin lacks: install it in HDF5_PLUGIN_PATH"
+                ) from None
+        raise
+
+
 def complex_type(part: np.dtype) -> np.dtype:
     return np.result_type(part, np.complex64)
 
 
 def save(target: Target, array: np.ndarray) -> None:
-    with library().File(target.path, "w") as file:
+    with library().File(target.file, "w") as file:
         file.create_dataset(target.name, data=array)

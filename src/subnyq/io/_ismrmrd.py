@@ -29,7 +29,10 @@ def describe(group: Any, source: Source) -> Entry:
     Axes of length 1 between the coils and ky are left out.
     """
     ismrmrd = require("ismrmrd", "ismrmrd", f"Reading {source.path}")
-    encoding = ismrmrd.xsd.CreateFromDocument(group["xml"][0]).encoding[0]
+    try:
+        encoding = ismrmrd.xsd.CreateFromDocument(group["xml"][0]).encoding[0]
+    except (TypeError, ValueError, IndexError) as error:
+        raise Refusal(f"has an XML header that departs from the ISMRMRD schema ({error!s:.200})") from None
     if encoding.trajectory.value != "cartesian":
         raise Refusal(f"has a {encoding.trajectory.value} trajectory; only Cartesian ISMRMRD can be read")
     records = group["data"]

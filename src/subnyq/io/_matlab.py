@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,8 +28,20 @@ from subnyq.io._hdf5 import complex_type
 NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}")
 File = Any  # an open binary file; SciPy takes one, but its type stubs admit only paths
 _COMPRESSED = 15
-_COMPLEX_FLAG = 0x800
+_COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
 _MAX_HEADER_BYTES = 512
+_OPAQUE = 17  # instances of classdef classes, strings and tables among them
+_KINDS = dict(enumerate(("cell", "struct", "object", "char", "sparse", "double", "single"), 1))
+_KINDS |= dict(enumerate((f"{sign}int{bits}" for bits in (8, 16, 32, 64) for sign in ("", "u")), 8))
+_KINDS |= {16: "function handle"}
+
+
+class _Header(NamedTuple):
+    name: str
+    shape: tuple[int, ...]
+    kind: str
+    size: int  # in bytes, uncompressed
+    is_complex: bool
 
 
 @contextmanager
@@ -45,22 +57,19 @@ def scan(source: Source) -> Iterator[Entries]:
         elif version == 1:
             yield _variables(file, source)
         else:
-            raise Refusal("not a MATLAB file of version 5 or later")
+            raise Refusal("not a MATLAB file of version 5 or later: save it with -v7")
 
 
 def _variables(file: File, source: Source) -> Entries:
-    from scipy.io import whosmat
-
-    frames = _frames(file, source.path.stat().st_size)
-    listed = whosmat(file)
+    headers = list(_headers(file, source.path.stat().st_size))
     root = re.split(r"[.({]", source.name)[0]
-    asked = any(name == root for name, _, _ in listed)
+    asked = bool(root) and any(header.name == root for header in headers)
     entries: Entries = {}
     spent = 0
-    for (name, shape, kind), (size, is_complex) in zip(listed, frames, strict=True):
-        if name.startswith("__") or (asked and name != root):
+    for name, shape, kind, size, is_complex in headers:
+        # The variable without a name is where MATLAB keeps the insides of objects.
+        if not name or name.startswith("__") or (asked and name != root):
             continue
-        shape = tuple(map(int, shape))
         if 0 in shape:
             entries[name] = "is empty"
         elif kind in ("struct", "cell"):
@@ -77,22 +86,36 @@ def _variables(file: File, source: Source) -> Entries:
     return entries
 
 
-def _frames(file: File, file_size: int) -> list[tuple[int, bool]]:
-    """Each variable's uncompressed size and whether it is complex, neither of which `whosmat` tells."""
+def _headers(file: File, file_size: int) -> Iterator[_Header]:
+    """Not `whosmat`, which fails on objects, and tells neither the size nor what is complex."""
     file.seek(126)
     order = "<" if file.read(2) == b"IM" else ">"
-    frames = []
     while (start := file.tell()) < file_size:
         check_held(start + 8, file_size)
         tag = file.read(8)
         kind, stored = struct.unpack(order + "II", tag)
         check_held(start + 8 + stored, file_size)
-        head = file.read(min(stored, 4096))
-        head = zlib.decompressobj().decompress(head, 20) if kind == _COMPRESSED else tag + head
+        head = file.read(min(stored, 2**14))
+        head = zlib.decompressobj().decompress(head, 2**13) if kind == _COMPRESSED else tag + head
         _, size, _, _, flags = struct.unpack_from(order + "5I", head)
-        frames.append((size, bool(flags & _COMPLEX_FLAG)))
+        parts = _elements(head[24:], order)
+        if flags & 0xFF == _OPAQUE:  # It has no dimensions, but a name, a type system and a class.
+            name, _, class_name = (next(parts).decode("latin1") for _ in range(3))
+            yield _Header(name, (), f"{class_name} object", size, False)
+        else:
+            shape = tuple(np.frombuffer(next(parts), order + "i4").tolist())
+            what = "logical" if flags & _LOGICAL_FLAG else _KINDS.get(flags & 0xFF, "object")
+            yield _Header(next(parts).decode("latin1"), shape, what, size, bool(flags & _COMPLEX_FLAG))
         file.seek(start + 8 + stored)
-    return frames
+
+
+def _elements(data: bytes, order: str) -> Iterator[bytes]:
+    while True:
+        kind, count = struct.unpack_from(order + "II", data)
+        # An element of up to four bytes may lie inside its own tag.
+        start, count = (4, kind >> 16) if kind >> 16 else (8, count)
+        yield data[start : start + count]
+        data = data[start + count + -(start + count) % 8 :]
 
 
 def _load(file: File, name: str, **options: Any) -> Any:
@@ -148,6 +171,5 @@ def save(target: Target, array: np.ndarray) -> None:
     array = standard_precision(array, "a .mat file")
     if array.nbytes >= 2**31:
         raise Refusal(f"a v5 .mat variable holds under 2 GiB, got {array.nbytes:,} bytes: write .h5 or .npy")
-    file: File
-    with target.path.open("wb") as file:
-        savemat(file, {target.name: array})
+    file: File = target.file
+    savemat(file, {target.name: array})

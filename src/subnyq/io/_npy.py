@@ -14,7 +14,7 @@ from numpy.lib import format as npy
 
 from subnyq.io._entry import NUMERIC_KINDS, Entries, Entry, Refusal, Source, Target, check_held
 
-NAME = re.compile(r"\w[\w .-]*")
+NAME = re.compile(r"[^/\\]+")
 
 
 @contextmanager
@@ -40,7 +40,14 @@ def scan(source: Source) -> Iterator[Entries]:
 def _describe(opener: Callable[[], IO[bytes]], size: int) -> Entry | str:
     with opener() as stream:
         major, _ = npy.read_magic(stream)
-        shape, _, dtype = (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(stream)
+        if major > 3:
+            return f"is in version {major} of the .npy format, which is not supported"
+        try:
+            shape, _, dtype = (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(stream)
+        except ValueError as error:
+            if "max_header_size" not in str(error):
+                raise
+            return "holds records of very many fields, not numbers"
         held = size - stream.tell()
     if dtype.hasobject:
         return "holds pickled Python objects, which are never loaded"
@@ -59,12 +66,11 @@ def _describe(opener: Callable[[], IO[bytes]], size: int) -> Entry | str:
 
 def save(target: Target, array: np.ndarray) -> None:
     if target.suffix == ".npy":
-        with target.path.open("wb") as file:
-            np.save(file, array, allow_pickle=False)
+        npy.write_array(target.file, array, allow_pickle=False)
         return
     # Not np.savez, which would take a variable called "file" or "allow_pickle" for its own argument.
     with (
-        zipfile.ZipFile(target.path, "w") as archive,
+        zipfile.ZipFile(target.file, "w") as archive,
         archive.open(f"{target.name}.npy", "w", force_zip64=True) as member,
     ):
         npy.write_array(member, array, allow_pickle=False)

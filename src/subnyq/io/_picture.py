@@ -1,4 +1,4 @@
-"""PNG, JPEG and GIF, through Pillow. 16-bit colour PNG, which Pillow cuts to 8 bits, goes through PyAV."""
+"""Pictures, through Pillow. 16-bit colour PNG, which Pillow cuts to 8 bits, goes through PyAV."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,7 +19,7 @@ def _open(path: Path) -> Any:
     from PIL import Image
 
     try:
-        return Image.open(path, formats=["PNG", "JPEG", "GIF"])
+        return Image.open(path, formats=["PNG", "JPEG", "GIF", "BMP", "WEBP", "PPM"])
     except Image.DecompressionBombError as error:
         raise Refusal(f"over Pillow's limit, PIL.Image.MAX_IMAGE_PIXELS: {error}") from None
 
@@ -30,10 +30,12 @@ def scan(source: Source) -> Iterator[Entries]:
         image.verify()
     with _open(source.path) as image, source.path.open("rb") as file:
         depth, colour_type = file.read(26)[24:] if image.format == "PNG" else (8, 0)
+        if image.format == "PPM":
+            depth = _netpbm_depth(image)
         file.seek(max(source.path.stat().st_size - 1024, 0))
         if image.format == "GIF" and not file.read().rstrip(b"\0\r\n").endswith(b"\0;"):
             raise Refusal("truncated: the GIF has no end marker")
-        animated = image.format == "GIF" or (image.format == "PNG" and image.n_frames > 1)
+        animated = image.format == "GIF" or (image.format in ("PNG", "WEBP") and image.n_frames > 1)
         if animated and depth == 16:
             raise Refusal("16-bit animated PNG is not supported")
         if animated:
@@ -44,13 +46,21 @@ def scan(source: Source) -> Iterator[Entries]:
             yield {"": _still(image, np.dtype(np.uint16 if depth == 16 else np.uint8))}
 
 
+def _netpbm_depth(image: Any) -> int:
+    settings = image.tile[0][3]
+    largest = settings[-1] if isinstance(settings, tuple) and isinstance(settings[-1], int) else 0
+    if image.mode == "F" or (image.mode == "RGB" and largest > 255):
+        raise Refusal("Netpbm with floats or 16-bit colour is not supported: save it as TIFF")
+    return 16 if image.mode.startswith("I") else 8
+
+
 def _still(image: Any, dtype: np.dtype) -> Entry:
     from PIL import Image, ImageOps
 
     mode = {"1": "L", "P": "RGB", "CMYK": "RGB"}.get(image.mode, image.mode)
     if image.mode == "P" and "transparency" in image.info:
         mode = "RGBA"
-    elif image.mode == "P" and _is_grey(np.frombuffer(image.palette.getdata()[1], np.uint8).reshape(-1, 3)):
+    elif image.mode == "P" and _is_grey(_palette(image)):
         mode = "L"
     # Cameras store the sensor's rows and note which way was up.
     orientation = 1 if image.format == "PNG" else image.getexif().get(_EXIF_ORIENTATION, 1)
@@ -62,6 +72,11 @@ def _still(image: Any, dtype: np.dtype) -> Entry:
         return np.array(upright if upright.mode == mode else upright.convert(mode)).astype(dtype, copy=False)
 
     return Entry(size if bands == 1 else (*size, bands), dtype, load, still=True)
+
+
+def _palette(image: Any) -> np.ndarray:
+    layout, entries = image.palette.getdata()
+    return np.frombuffer(entries, np.uint8).reshape(-1, len(layout))[:, :3]
 
 
 def _is_grey(rgb: np.ndarray) -> bool:
@@ -127,13 +142,14 @@ def save(target: Target, array: np.ndarray) -> None:
     if picture.ndim != 2 and not (picture.ndim == 3 and picture.shape[2] in channels):
         raise Refusal(f"a picture is (H, W) or (H, W, 3), got shape {array.shape}: write a stack as .tif")
     pixels = np.ascontiguousarray(to_pixels(picture))
+    file: Any = target.file
     if target.suffix != ".png":
         check_depth(pixels, target.suffix, ".png")
-        Image.fromarray(pixels).save(target.path, "JPEG", quality=95, subsampling=0)
+        Image.fromarray(pixels).save(file, "JPEG", quality=95, subsampling=0)
     elif pixels.dtype == np.uint16 and pixels.ndim == 3:
         _save_deep_colour(target, pixels)
     else:
-        Image.fromarray(pixels).save(target.path, "PNG")
+        Image.fromarray(pixels).save(file, "PNG")
 
 
 def _save_deep_colour(target: Target, pixels: np.ndarray) -> None:
@@ -142,7 +158,7 @@ def _save_deep_colour(target: Target, pixels: np.ndarray) -> None:
     encoder.height, encoder.width, channels = pixels.shape
     encoder.pix_fmt = layout = "rgb48be" if channels == 3 else "rgba64be"
     packets = [*encoder.encode(av.VideoFrame.from_ndarray(pixels, format=layout)), *encoder.encode(None)]
-    target.path.write_bytes(b"".join(map(bytes, packets)))
+    target.file.write(b"".join(map(bytes, packets)))
 
 
 def _save_gif(target: Target, array: np.ndarray) -> None:
@@ -155,5 +171,8 @@ def _save_gif(target: Target, array: np.ndarray) -> None:
     check_depth(pixels, ".gif", ".mkv or .tif")
     first, *rest = (Image.fromarray(np.ascontiguousarray(frame)) for frame in pixels)
     # GIF counts hundredths of a second, and browsers slow down anything under two.
-    duration = 10 * min(max(round(100 / target.fps), 2), 65535)
-    first.save(target.path, "GIF", save_all=True, append_images=rest, duration=duration, loop=0)
+    if 100 / target.fps > 65535:
+        raise Refusal(f".gif cannot keep time at fps={target.fps:g}")
+    duration = 10 * max(round(100 / target.fps), 2)
+    file: Any = target.file
+    first.save(file, "GIF", save_all=True, append_images=rest, duration=duration, loop=0)

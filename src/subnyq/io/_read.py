@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from subnyq.io._entry import MAX_BYTES, ArrayInfo, Entries, Entry, Refusal, Source
-from subnyq.io._formats import StrPath, format_of, locate_input, members
+from subnyq.io._diagnosis import explain, is_system_error
+from subnyq.io._entry import MAX_BYTES, ArrayInfo, Entries, Entry, Pick, Refusal, Source
+from subnyq.io._formats import StrPath, file_error, format_of, locate_input, members
 
 _MAX_LISTED = 20
 
@@ -31,19 +32,26 @@ def read(path: StrPath, *, max_bytes: float = MAX_BYTES, decimal: str | None = N
     Raises
     ------
     ValueError
-        The file is damaged, too large or ambiguous.
-    FileNotFoundError
-        There is no such file.
+        The file is damaged, too large or ambiguous, or uses a feature that is not supported.
+    OSError
+        There is no such file, or the system cannot read it.
     ImportError
         The format's library is not installed.
     """
+    return read_columns(path, None, max_bytes=max_bytes, decimal=decimal)
+
+
+def read_columns(
+    path: StrPath, pick: Pick | None, *, max_bytes: float = MAX_BYTES, decimal: str | None = None
+) -> np.ndarray:
+    """`read`, but `pick` chooses among the columns of a text table that names them."""
     if isinstance(max_bytes, bool) or not isinstance(max_bytes, numbers.Real):
         raise TypeError(f"max_bytes must be a number, got {type(max_bytes).__name__}")
     if not max_bytes > 0:
         raise ValueError(f"max_bytes must be positive, got {max_bytes}")
-    if decimal not in (None, ".", ","):
+    if not isinstance(decimal, str | None) or decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.', ',' or None, got {decimal!r}")
-    source = Source(*locate_input(path), max_bytes, decimal)
+    source = Source(*locate_input(path), max_bytes, decimal, pick)
     with _module_for(source.path) as module, module.scan(source) as entries:
         return _load(source, _choose(source, entries))
 
@@ -74,7 +82,7 @@ def iter_frames(path: StrPath) -> Iterator[np.ndarray]:
 
 
 def frame_rate(path: StrPath) -> float | None:
-    """Frames per second of a video, an animation or an ImageJ TIFF; None if the file does not say."""
+    """Frames per second of a video, an animation or an ImageJ or OME TIFF; None if the file does not say."""
     file, _ = locate_input(path)
     with _module_for(file) as module:
         return module.frame_rate(file) if hasattr(module, "frame_rate") else None
@@ -104,20 +112,20 @@ def _module_for(file: Path) -> Iterator[Any]:
         if not member.exists():
             raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(member))
         if not member.is_file():
-            raise ValueError(f"{member}: not a regular file")
+            raise file_error(member, "not a regular file")
     module = format_of(file).load(f"Reading {file}")
     try:
         if file.stat().st_size == 0:
             raise Refusal("the file is empty")
         yield module
-    except (ImportError, MemoryError, PermissionError):
+    except (ImportError, MemoryError, Warning):
         raise
     except Refusal as error:
-        raise ValueError(f"{file}: {' '.join(str(error).splitlines())}") from None
+        raise file_error(file, error) from None
     except Exception as error:
-        # Libraries report damage with anything from OSError to struct.error and KeyError.
-        cause = " ".join(str(error).split())[:300] or type(error).__name__
-        raise ValueError(f"{file}: damaged, or not a {file.suffix} file ({cause})") from error
+        if isinstance(error, OSError) and is_system_error(error):
+            raise OSError(error.errno, error.strerror, error.filename or str(file)) from None
+        raise file_error(file, explain(file, error)) from error
 
 
 def _load(source: Source, entry: Entry) -> np.ndarray:

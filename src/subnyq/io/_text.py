@@ -162,7 +162,6 @@ def save(target: Target, array: np.ndarray) -> None:
     separator = {".csv": ",", ".tsv": "\t"}.get(target.suffix, " ")
     # Two whole numbers with a comma between them would read as one decimal.
     whole = array.dtype.kind in "biu" and not (separator == "," and table.shape[1] == 2)
-    with target.path.open("w", encoding="ascii", newline="\n") as file:
-        for row in values:
-            cells = (repr(int(value) if whole else value).strip("()") for value in row.tolist())
-            file.write(separator.join(cells) + "\n")
+    for row in values:
+        cells = (repr(int(value) if whole else value).strip("()") for value in row.tolist())
+        target.file.write(f"{separator.join(cells)}\n".encode())

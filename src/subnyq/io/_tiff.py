@@ -11,6 +11,12 @@ import numpy as np
 
 from subnyq._optional import require
 from subnyq.io._entry import Entries, Entry, Refusal, Source, Target, check_held, standard_precision
+from subnyq.io._photometric import conversion
+from subnyq.io._tiff_time import rate_of
+
+# By the Orientation tag: whether to reverse the rows and the columns, and then whether to transpose.
+_TURNS = {2: (1, -1, False), 3: (-1, -1, False), 4: (-1, 1, False), 5: (1, 1, True)}
+_TURNS |= {6: (-1, 1, True), 7: (-1, -1, True), 8: (1, -1, True)}
 
 
 def _library() -> Any:
@@ -21,7 +27,7 @@ def _library() -> Any:
 def scan(source: Source) -> Iterator[Entries]:
     with _library().TiffFile(source.path) as file:
         _check_chain(file)
-        parts = [_describe(series, source) for series in file.series]
+        parts = [_as_shown(series, _describe(series, source)) for series in file.series]
         if len(parts) == 1:
             yield {"": parts[0]}
         elif len({(part.shape, part.dtype) for part in parts}) == 1:
@@ -44,6 +50,8 @@ def _check_chain(file: Any) -> None:
 
 
 def _describe(series: Any, source: Source) -> Entry:
+    if series.keyframe.dtype is None:
+        raise Refusal(f"samples of {series.keyframe.bitspersample} bits in this format are not supported")
     shape, dtype, key = tuple(series.shape), np.dtype(series.dtype), series.keyframe
     size = series.parent.filehandle.size
     if series.dataoffset is not None:
@@ -51,7 +59,7 @@ def _describe(series: Any, source: Source) -> Entry:
     else:
         for page in series:
             if page is None or page.parent is not series.parent:
-                raise Refusal("some pages are missing or stored in other files")
+                raise Refusal("some pages are missing, or stored in other files, which are not followed")
             ends = (at + count for at, count in zip(page.dataoffsets, page.databytecounts, strict=True))
             check_held(max(ends), size)
             if key.compression == 1:
@@ -61,6 +69,9 @@ def _describe(series: Any, source: Source) -> Entry:
         source.check_size(math.prod(key.chunks) * dtype.itemsize, "one strip or tile")
         if key.compression not in _library().TIFF.DECOMPRESSORS:
             require("imagecodecs", "tiff", f"Reading the compressed {source.path}")
+            raise Refusal(f"the compression {getattr(key.compression, 'name', key.compression)} is not supported")
+        if key.bitspersample not in (1, 8, 16, 32, 64, 128) or key.predictor > 2:
+            require("imagecodecs", "tiff", f"Reading the packed {source.path}")
 
     def load() -> np.ndarray:
         prepare()
@@ -84,6 +95,50 @@ def _describe(series: Any, source: Source) -> Entry:
     return Entry(shape, dtype, load, frames if streams else None, still)
 
 
+def _as_shown(series: Any, stored: Entry) -> Entry:
+    """The pictures that the tags describe: upright, grey or RGB, and with their channels last."""
+    key, convert = series.keyframe, conversion(series)
+    orientation = key.tags.valueof("Orientation", 1)
+    down, across, transposed = _TURNS.get(orientation, (1, 1, False))
+    planar = key.samplesperpixel > 1 and key.planarconfig == 2
+    # Unless told otherwise, tifffile stores three or four frames as the planes of one RGB picture.
+    frames_as_planes = series.parent.is_shaped and key.photometric == 2 and stored.dtype != np.uint8
+    in_colour = key.photometric not in (0, 1) or key.extrasamples[:1] in ((1,), (2,))
+    planar = planar and (convert is not None or (in_colour and not frames_as_planes))
+    if not (convert or planar or orientation in _TURNS):
+        return stored
+    size, count = (key.imagelength, key.imagewidth), key.samplesperpixel
+    count = count if planar or key.planarconfig == 1 else 1
+    page = size if count == 1 else (count, *size) if planar else (*size, count)
+    # Descriptions may leave out axes of length 1, or add some after the page's own.
+    outer = next(
+        (
+            stored.shape[:n]
+            for n in range(len(stored.shape))[::-1]
+            if math.prod(stored.shape[n:]) == math.prod(page)
+        ),
+        (),
+    )
+
+    def channels_last(values: np.ndarray, first: int) -> np.ndarray:
+        values = np.moveaxis(values, 1, -1) if planar else values.reshape(*values.shape[:3], count)
+        return convert(values, first) if convert else values
+
+    pixel = channels_last(np.zeros((1, count, 1, 1) if planar else (1, 1, 1, count), stored.dtype), 0)
+    picture = (*(size[::-1] if transposed else size), *pixel.shape[3:] * (pixel.size > 1))
+
+    def shown(values: np.ndarray, first: int, axes: tuple[int, ...]) -> np.ndarray:
+        values = channels_last(values.reshape(-1, *page), first)[:, ::down, ::across]
+        return np.ascontiguousarray(values.swapaxes(1, 2) if transposed else values).reshape(*axes, *picture)
+
+    def frames() -> Iterator[np.ndarray]:
+        for i, frame in enumerate(stored.frames() if stored.frames else ()):
+            yield shown(frame, i * math.prod(outer[1:]), outer[1:])
+
+    streams = frames if stored.frames and outer else None
+    return Entry((*outer, *picture), pixel.dtype, lambda: shown(stored.load(), 0, outer), streams, not outer)
+
+
 def _stacked(parts: list[Entry]) -> Entry:
     shape, dtype = (len(parts), *parts[0].shape), parts[0].dtype
 
@@ -98,10 +153,7 @@ def _stacked(parts: list[Entry]) -> Entry:
 
 def frame_rate(path: Path) -> float | None:
     with _library().TiffFile(path) as file:
-        metadata = file.imagej_metadata or {}
-    if metadata.get("finterval") and metadata.get("tunit", "sec") in ("s", "sec"):
-        return 1 / float(metadata["finterval"])
-    return float(metadata["fps"]) if metadata.get("fps") else None
+        return rate_of(file)
 
 
 def _page(array: np.ndarray) -> dict[str, Any]:
@@ -114,11 +166,16 @@ def _page(array: np.ndarray) -> dict[str, Any]:
 
 
 def save(target: Target, array: np.ndarray) -> None:
-    _library().imwrite(target.path, **_page(array))
+    page = _page(array)
+    data, axes = page.pop("data"), 3 if page["photometric"] == "rgb" else 2
+    # Page by page, because tifffile copies whatever it writes to a file without a descriptor.
+    pages = (data[index] for index in np.ndindex(data.shape[:-axes]))
+    big = data.nbytes > 2**32 - 2**25
+    _library().imwrite(target.file, pages, shape=data.shape, dtype=data.dtype, bigtiff=big, **page)
 
 
 def save_frames(target: Target, frames: Iterable[np.ndarray]) -> None:
     # BigTIFF, because the length is not known in advance and classic TIFF ends at 4 GiB.
-    with _library().TiffWriter(target.path, bigtiff=True) as writer:
+    with _library().TiffWriter(target.file, bigtiff=True) as writer:
         for frame in frames:
             writer.write(**_page(frame), contiguous=True)

@@ -33,7 +33,11 @@ def _opened(path: Path) -> Iterator[tuple[Any, Any]]:
     # FFmpeg goes by content and takes names for URLs. An open file and a short list of containers keep a
     # playlist in disguise from reaching other files or the network.
     options = {"format_whitelist": "mov,matroska,avi"}
-    with path.open("rb") as file, _library().open(file, "r", container_options=options) as container:
+    with (
+        path.open("rb") as named,
+        open(named.fileno(), "rb", closefd=False) as file,  # PyAV would pass the name on
+        _library().open(file, "r", container_options=options, metadata_errors="replace") as container,
+    ):
         if not container.streams.video:
             raise Refusal("has no video stream")
         yield container, container.streams.video[0]
@@ -50,6 +54,8 @@ def _decoded(path: Path) -> Iterator[Any]:
 @contextmanager
 def scan(source: Source) -> Iterator[Entries]:
     with _opened(source.path) as (container, stream):
+        if stream.codec_context is None:
+            raise Refusal("is in a codec that this FFmpeg has no decoder for: convert it to H.264 or FFV1")
         size, layout = (stream.height, stream.width), stream.format
         if layout is None:
             raise Refusal("truncated, or in a codec that FFmpeg cannot decode")
@@ -140,10 +146,10 @@ def save_frames(target: Target, frames: Iterable[np.ndarray]) -> None:
     rate = Fraction(target.fps).limit_denominator(1001)
     if not 0.001 <= target.fps <= (1000 if target.suffix in (".mkv", ".avi") else 10**6):
         raise Refusal(f"{target.suffix} cannot keep time at fps={target.fps:g}")
-    with closing(stream_pixels(map(_checked, frames), target.path.parent)) as pixels:
+    with closing(stream_pixels(map(_checked, frames), target.folder)) as pixels:
         first = next(pixels)
         given, lossless = _LAYOUTS[first.ndim == 2, first.dtype == np.uint16]
-        with target.path.open("wb") as file, av.open(file, "w", format=_MUXERS[target.suffix]) as container:
+        with av.open(target.file, "w", format=_MUXERS[target.suffix]) as container:
             if target.suffix in (".mkv", ".avi"):
                 stream = container.add_stream("ffv1", rate)
                 stream.pix_fmt = lossless
@@ -160,6 +166,7 @@ def save_frames(target: Target, frames: Iterable[np.ndarray]) -> None:
                 frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(picture), format=given)
                 frame.pts, frame.time_base = number, 1 / rate
                 container.mux(stream.encode(frame))
+                target.file.check()
             container.mux(stream.encode(None))
 
 

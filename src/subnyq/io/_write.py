@@ -1,8 +1,6 @@
 """Writing: check the destination and the data, then fill a temporary file and rename it."""
 
 import errno
-import math
-import numbers
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -11,9 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from subnyq._checks import as_number
 from subnyq.io._atomic import replacing
 from subnyq.io._entry import NUMERIC_KINDS, Refusal, Target
-from subnyq.io._formats import StrPath, format_of, locate_input, members, split_name
+from subnyq.io._formats import StrPath, file_error, format_of, locate_input, members, split_name, suffix_of
+from subnyq.io._printable import printable
+from subnyq.io._sink import Sink
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -39,6 +40,11 @@ def write(path: StrPath, array: "ArrayLike", *, inputs: Inputs = (), fps: float 
         Files that must not be replaced, under whatever name or link `path` reaches them.
     fps
         Frames per second, for video and GIF.
+
+    Raises
+    ------
+    OSError
+        Not every byte could be written. The old file is kept.
     """
     with _writing(path, inputs, fps) as (module, targets):
         module.save(*targets, _numeric(array, "array"))
@@ -52,11 +58,14 @@ def write_frames(
     Video and TIFF are written a frame at a time; other formats are stacked in memory. If `frames` raises,
     the exception passes through and no file is made or changed.
     """
+    if isinstance(frames, str | bytes) or not np.iterable(frames):
+        raise TypeError(f"frames must be an iterable of arrays, got {type(frames).__name__}")
     with _writing(path, inputs, fps) as (module, targets):
+        checked = _uniform(frames, targets[0].file)
         if hasattr(module, "save_frames"):
-            module.save_frames(*targets, _uniform(frames))
+            module.save_frames(*targets, checked)
         else:
-            module.save(*targets, np.stack(list(_uniform(frames))))
+            module.save(*targets, np.stack(list(checked)))
 
 
 def check_output(path: StrPath, *, inputs: Inputs = ()) -> None:
@@ -79,21 +88,22 @@ def _destination(path: StrPath, inputs: Inputs) -> tuple[Path, str, Any]:
     format_ = format_of(file, writing=True)
     module = format_.load(f"Writing {file}")
     if name and not format_.named:
-        raise ValueError(f"{file}: a {file.suffix} file has no variable names; leave out ':{name}'")
-    if name and not module.NAME.fullmatch(name):
-        raise ValueError(f"{file}: {name!r} is not a valid variable name in a {file.suffix} file")
-    if isinstance(inputs, str | os.PathLike):
-        inputs = [inputs]
-    protected = [member for item in inputs for member in members(locate_input(item)[0])]
+        raise file_error(file, f"a {suffix_of(file)} file has no variable names; leave out ':{name}'")
+    if name and not (module.NAME.fullmatch(name) and printable(name) == name and len(name) < 1000):
+        raise file_error(file, f"{name!r:.80} is not a valid variable name in a {file.suffix} file")
+    listed = list(inputs) if isinstance(inputs, Iterable) and not isinstance(inputs, str) else [inputs]
+    if not all(isinstance(item, str | os.PathLike) and item for item in listed):
+        raise TypeError(f"inputs must be a path or several, got {inputs!r:.60}")
+    protected = [member for item in listed for member in members(locate_input(item)[0])]
     for member in members(file):
         for other in protected:
             if _same_file(member, other):
-                raise ValueError(f"{file}: would replace the input {other}; choose another output")
+                raise file_error(file, f"would replace the input {other}; choose another output")
         final = Path(os.path.realpath(member))
         if not final.parent.is_dir():
             raise FileNotFoundError(errno.ENOENT, f"No such folder for {file.name}", str(final.parent))
         if final.exists() and not final.is_file():
-            raise ValueError(f"{member}: exists and is not a regular file")
+            raise file_error(member, "exists and is not a regular file")
         # A rename would succeed over a read-only file, which its owner meant to keep.
         for needed in (final.parent, final):
             if needed.exists() and not os.access(needed, os.W_OK):
@@ -110,20 +120,23 @@ def _same_file(a: Path, b: Path) -> bool:
 
 @contextmanager
 def _writing(path: StrPath, inputs: Inputs, fps: float) -> Iterator[tuple[Any, list[Target]]]:
-    if isinstance(fps, bool) or not isinstance(fps, numbers.Real):
-        raise TypeError(f"fps must be a number, got {type(fps).__name__}")
-    if not (math.isfinite(fps) and fps > 0):
-        raise ValueError(f"fps must be positive and finite, got {fps}")
+    fps = as_number(fps, "fps", above=0)
     file, name, module = _destination(path, inputs)
+    folder = Path(os.path.realpath(file)).parent
     try:
-        with replacing(members(file)) as temporaries:
-            yield module, [Target(part, file.suffix.lower(), name, float(fps)) for part in temporaries]
+        with replacing(members(file)) as sinks:
+            yield module, [Target(sink, folder, suffix_of(file), name, fps) for sink in sinks]
     except Refusal as error:
-        raise ValueError(f"{file}: {error}") from None
+        raise file_error(file, error) from None
 
 
 def _numeric(value: "ArrayLike", what: str) -> np.ndarray:
-    array = np.asarray(value)
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        raise Refusal(f"{what} has masked entries, which a file would not mark: fill them first")
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise Refusal(f"{what} is not an array: {error}") from None
     if array.dtype.kind not in NUMERIC_KINDS:
         raise TypeError(f"{what} must hold numbers, got dtype {array.dtype}")
     if array.size == 0:
@@ -131,7 +144,7 @@ def _numeric(value: "ArrayLike", what: str) -> np.ndarray:
     return array.astype(array.dtype.newbyteorder("="), copy=False)
 
 
-def _uniform(frames: Iterable["ArrayLike"]) -> Iterator[np.ndarray]:
+def _uniform(frames: Iterable["ArrayLike"], sink: Sink) -> Iterator[np.ndarray]:
     first = None
     for index, item in enumerate(frames):
         # A copy, because a producer may refill one buffer for every frame.
@@ -141,5 +154,6 @@ def _uniform(frames: Iterable["ArrayLike"]) -> Iterator[np.ndarray]:
         if kind != first:
             raise Refusal(f"frame {index} is {kind} but frame 0 is {first}")
         yield frame
+        sink.check()  # before the next frame is computed for a full disk
     if first is None:
         raise Refusal("there are no frames to write")

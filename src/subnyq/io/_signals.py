@@ -1,0 +1,65 @@
+"""Tidying up before SIGTERM or SIGHUP ends the process, where the host program has left them alone."""
+
+import ctypes
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+_FATAL = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+# signal.getsignal does not know of a handler that C code, such as MPI or faulthandler, has set.
+_system_handler = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int)(("PyOS_getsig", ctypes.pythonapi))
+
+
+class Ending:
+    """The handler. It ends the process as the signal would have, but tidies up first."""
+
+    def __init__(self, tidy: Callable[[], None]) -> None:
+        self._tidy, self._process = tidy, os.getpid()
+        self._held = False
+        self._pending: int | None = None
+
+    def __call__(self, number: int, frame: object = None) -> None:
+        if self._held:
+            self._pending = number
+            return
+        try:
+            if os.getpid() == self._process:  # A forked child must leave its parent's files.
+                self._tidy()
+        finally:
+            signal.signal(number, signal.SIG_DFL)
+            signal.raise_signal(number)
+            os._exit(128 + number)  # The first process of a container outlives its own signal.
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Put the end off until the block is over."""
+        self._held = True
+        try:
+            yield
+        finally:
+            self._held = False
+            if self._pending is not None:
+                self(self._pending)
+
+
+@contextmanager
+def tidying(tidy: Callable[[], None]) -> Iterator[Ending]:
+    """Call `tidy` if a signal ends the process during the block. Only the main thread can arrange that."""
+    ending = Ending(tidy)
+    if threading.current_thread() is not threading.main_thread():
+        yield ending
+        return
+    if outer := [handler for handler in map(signal.getsignal, _FATAL) if isinstance(handler, Ending)]:
+        yield outer[0]
+        return
+    try:
+        for number in _FATAL:
+            if not _system_handler(number):
+                signal.signal(number, ending)
+        yield ending
+    finally:
+        for number in _FATAL:
+            if signal.getsignal(number) is ending:
+                signal.signal(number, signal.SIG_DFL)
