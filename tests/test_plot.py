@@ -27,6 +27,18 @@ def test_convergence():
     )
 
 
+def test_labels_stay_text(tmp_path):
+    labels, truth = ["$a_$", "_first", r"50% of $\k$"], camera(16)
+    op = sn.Fourier(coin((16, 16), 0.5))
+    result = sn.sara(op.forward(truth), op, sigma=0.01)
+    pictures = sn.plot.compare(dict.fromkeys(labels, truth))
+    curves = sn.plot.convergence(dict.fromkeys(labels, result))
+    for figure in (pictures, curves, sn.plot.compare({labels[0]: result}, truth)):
+        figure.savefig(tmp_path / "a.png", dpi=20)
+    assert [axis.get_title() for axis in pictures.axes] == labels
+    assert [text.get_text() for text in curves.axes[0].get_legend().get_texts()] == labels
+
+
 def test_a_missing_package_gives_the_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"pip install '\.\[plot\]'"):

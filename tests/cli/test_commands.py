@@ -10,22 +10,6 @@ from support import camera, error, noise, snr
 
 import subnyq as sn
 from subnyq import io, simulate
-from subnyq.cli import main
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    """Runs a command line in an empty folder; returns the exit status, the output and the errors."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(line):
-        try:
-            status = main(line.split())
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return run
 
 
 def test_recon_says_what_it_decided(run):

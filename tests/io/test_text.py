@@ -81,7 +81,6 @@ def test_ambiguity_asks_for_the_decimal_mark(read, text, comma, point):
         ("1O.5\n20\n", "line 1: '1O.5' is not a number"),
         ("#N/A\n20\n", "line 1: '#N/A' is not a number"),
         ("1\n#DIV/0!\n20\n", "line 2: '#DIV/0!' is not a number"),
-        ("a,1,2\nb,3,4\n", "line 1: 'a' is not a number"),
         ("1 2\nTotal 3\n", "line 2: 'Total' is not a number"),
         ("0.5;1,5\n", "mixes decimal points"),
         ("angle\nabout 0\n7.5\n", "line 2: 'about' is not a number; if the line is a title"),

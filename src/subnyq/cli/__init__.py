@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 import subnyq
 
 from .._threads import MAX_THREADS
+from ..io._printable import printable
 from . import _deblur, _demo, _info, _recon, _strobe
 from ._options import within
 from ._report import EXPECTED, complain
@@ -27,7 +28,7 @@ class _Parser(argparse.ArgumentParser):
         self._negative_number_matcher = re.compile(r"-(\d|\.\d|inf$)")
 
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"subnyq: error: {message} (see {self.prog} --help)\n")
+        self.exit(2, f"subnyq: error: {printable(message)} (see {self.prog} --help)\n")
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -22,7 +22,7 @@ from .._checks import as_array, as_number
 from .._warnings import ConvergenceWarning, collecting
 from ..methods.video import iter_restore_video
 from ..operators import Blur
-from . import _options
+from . import _options, _tables
 from ._drawing import grey, sheet
 from ._report import report, show_progress
 
@@ -40,16 +40,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--boundary", choices=["open", "reflect", "periodic"], default="open", help="default: open"
     )
-    parser.add_argument("--window", type=int, default=2, help="the frames solved together (default: 2)")
+    parser.add_argument(
+        "--window", type=_options.within(int, 1), default=2, help="the frames solved together (default: 2)"
+    )
     parser.add_argument("--time-per-frame", type=float, metavar="SECONDS", help="a time budget")
     _options.add_solver(parser, "default: the range of 8-bit or 16-bit input")
 
 
 def _kernel(args: argparse.Namespace) -> Array:
     if args.kernel:
-        kernel = np.atleast_2d(as_array(_options.read(args.kernel, args), args.kernel, real=True))
+        kernel = np.atleast_2d(as_array(_tables.read(args.kernel, "kernel", args), args.kernel, real=True))
     else:
         width = as_number(args.gaussian, "--gaussian", above=0, most=500)
+        width = max(width, 0.01)  # One pixel already, and the square of less could overflow.
         line = np.exp(-0.5 * (np.arange(-math.ceil(3 * width), math.ceil(3 * width) + 1) / width) ** 2)
         kernel = np.outer(line, line)
     if kernel.ndim != 2:
@@ -135,6 +138,6 @@ def _like_input(frame: Array, dtype: Any, output: str) -> Array:
     is_shown = _options.is_picture(output) or _options.is_film(output) or _options.is_tiff(output)
     if dtype not in (np.uint8, np.uint16) or not is_shown:
         return frame
-    deep = dtype == np.uint16 and _options.file_of(output).suffix.lower() in (".png", ".mkv", ".tif", ".tiff")
+    deep = dtype == np.uint16 and _options.suffix(output) in (".png", ".mkv", ".tif", ".tiff")
     top = 65535 if deep else 255
     return np.rint(frame * (top / np.iinfo(dtype).max)).clip(0, top).astype(np.uint16 if deep else np.uint8)

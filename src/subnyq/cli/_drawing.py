@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
+from ..io._printable import printable
 
 _MARGIN, _TITLE = 10, 26
 _INK, _COLOURS = (30, 30, 30), ((31, 119, 180), (230, 110, 20))
@@ -31,6 +32,7 @@ def sheet(panels: Sequence[tuple[str, Array]], columns: int | None = None) -> Ar
     """Titled RGB pictures in a grid."""
     from PIL import Image, ImageDraw
 
+    panels = [(printable(title), picture) for title, picture in panels]
     columns, font = columns or len(panels), _font(15)
     width = max(max(p.shape[1], round(font.getlength(title))) for title, p in panels) + _MARGIN
     rows = [panels[k : k + columns] for k in range(0, len(panels), columns)]

@@ -11,32 +11,44 @@ import numpy as np
 
 from .. import io
 from .._arrays import Array
-from ..io._formats import split_name
+from ..io._entry import Pick
+from ..io._formats import FORMATS, format_of, split_name, suffix_of
+from ..io._read import read_columns
 
-_REAL_ONLY = (".fits", ".fit", ".fts", ".tif", ".tiff", ".txt", ".csv", ".tsv", ".dat")
+_MAX_SIDE = 2**20
 
 
 def sizes(text: str) -> tuple[int, ...]:
     try:
-        return tuple(int(size) for size in text.lower().replace(",", "x").split("x"))
+        shape = tuple(int(size) for size in text.lower().replace(",", "x").split("x"))
     except ValueError:
-        raise argparse.ArgumentTypeError(f"expected sizes such as 260x360, got {text!r}") from None
+        shape = ()
+    if not 1 <= len(shape) <= 3 or not all(1 <= size <= _MAX_SIDE for size in shape):
+        raise argparse.ArgumentTypeError(f"expected sizes such as 260x360, got {text!r:.60}")
+    return shape
 
 
-def within(kind: type, least: float, most: float = math.inf) -> Callable[[str], Any]:
+def within(kind: type, least: float = -math.inf, most: float = math.inf) -> Callable[[str], Any]:
     """A flag's type, for finite numbers in a range."""
 
     def number(text: str) -> Any:
-        if not least <= (value := kind(text)) <= most or value == math.inf:
-            limit = "up" if most == math.inf else f"to {most}"
-            raise argparse.ArgumentTypeError(f"expected a number from {least} {limit}, got {text}")
+        try:
+            value = kind(text)
+        except ValueError:
+            value = math.nan
+        if not least <= value <= most or abs(value) == math.inf:
+            what = "a whole number" if kind is int else "a finite number"
+            limits = f" from {least} up" if most == math.inf else f" from {least} to {most}"
+            raise argparse.ArgumentTypeError(f"expected {what}{limits * (least > -math.inf)}, got {text:.60}")
         return value
 
     return number
 
 
 def bound(text: str) -> float | None:
-    return None if text.lower() == "none" else float(text)
+    if text.lower() == "none":
+        return None
+    return float(text) if text.lower().lstrip("+-") in ("inf", "infinity") else within(float)(text)
 
 
 def add_files(parser: argparse.ArgumentParser, output: str) -> None:
@@ -48,7 +60,7 @@ def add_files(parser: argparse.ArgumentParser, output: str) -> None:
         "--decimal", choices=[".", ","], help="the decimal mark of a text table that is ambiguous"
     )
     parser.add_argument(
-        "--max-bytes", type=int, metavar="N", help="the largest array to read (default: 4 GiB)"
+        "--max-bytes", type=within(int, 1), metavar="N", help="the largest array to read (default: 4 GiB)"
     )
 
 
@@ -64,14 +76,23 @@ def add_solver(parser: argparse.ArgumentParser, bounds: str | None) -> None:
     parser.add_argument("--tol", type=within(float, 0), help="the stopping tolerance")
 
 
-def read(path: str, args: argparse.Namespace) -> Array:
+def read(path: str, args: argparse.Namespace, pick: Pick | None = None) -> Array:
     limit = {} if args.max_bytes is None else {"max_bytes": args.max_bytes}
-    return io.read(path, decimal=args.decimal, **limit)
+    return read_columns(path, pick, decimal=args.decimal, **limit)
 
 
 def file_of(path: str) -> Path:
     """Without any `:name`."""
     return Path(split_name(path)[0])
+
+
+def suffix(path: str) -> str:
+    return suffix_of(file_of(path))
+
+
+def stem(path: str) -> str:
+    name = file_of(path).name
+    return name[: len(name) - len(suffix(path))]
 
 
 def check_outputs(outputs: Iterable[str | None], inputs: list[str]) -> None:
@@ -86,21 +107,29 @@ def check_outputs(outputs: Iterable[str | None], inputs: list[str]) -> None:
 
 def write(path: str, array: Array, inputs: list[str], fps: float = 30) -> None:
     """As `io.write`, but a result is made to fit a format that could not hold it as it is."""
-    suffix = file_of(path).suffix.lower()
-    if suffix in (".cfl", ".hdr"):
+    module = format_of(file_of(path), writing=True).module
+    if module == "_bart":
         array = array.astype(np.complex64)
-    elif array.dtype.kind == "c" and suffix in _REAL_ONLY:
+    elif array.dtype.kind == "c" and module in ("_fits", "_tiff", "_text"):
         array = np.abs(array)
     io.write(path, array, inputs=inputs, fps=fps)
 
 
 def is_picture(path: str) -> bool:
-    return file_of(path).suffix.lower() in (".png", ".jpg", ".jpeg")
+    return _module(path) == "_picture" and suffix(path) != ".gif"
 
 
 def is_tiff(path: str) -> bool:
-    return file_of(path).suffix.lower() in (".tif", ".tiff")
+    return _module(path) == "_tiff"
 
 
 def is_film(path: str) -> bool:
-    return file_of(path).suffix.lower() in (".mp4", ".mov", ".mkv", ".avi", ".gif")
+    return _module(path) == "_video" or suffix(path) == ".gif"
+
+
+def is_text(path: str) -> bool:
+    return _module(path) == "_text"
+
+
+def _module(path: str) -> str | None:
+    return FORMATS[suffix(path)].module if suffix(path) in FORMATS else None

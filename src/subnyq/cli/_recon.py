@@ -24,10 +24,12 @@ from .._arrays import Array
 from .._optional import require
 from .._threads import single_threaded
 from .._warnings import collecting
+from ..io._formats import split_name
 from ..methods.recon import KINDS, METHODS, recon
 from ..methods.recon._scattered import UNITS
-from . import _options
+from . import _options, _tables
 from ._drawing import grey, sheet
+from ._masks import as_zeros_and_ones
 from ._report import EXPECTED, complain, report, show_progress
 
 _FILES = ("mask", "maps", "coords", "density_weights", "angles", "flat", "dark")
@@ -56,14 +58,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--shift", action=flag, help="whether to move the image from the corners to the middle"
     )
-    group.add_argument("--ndim", type=int, help="3 for a volume, 2 for a stack of slices")
+    group.add_argument(
+        "--ndim", type=_options.within(int, 1, 3), help="3 for a volume, 2 for a stack of slices"
+    )
     group.add_argument("--coords", metavar="FILE", help="where non-Cartesian samples lie")
     group.add_argument("--units", choices=list(UNITS), help="of the coordinates")
     group.add_argument("--density-weights", metavar="FILE", help="density compensation for them")
     group.add_argument("--shape", type=_options.sizes, metavar="HxW", help="of the image; for sinograms too")
     group = parser.add_argument_group("sinograms")
     group.add_argument("--angles", metavar="FILE", help="in degrees (default: evenly over 180)")
-    group.add_argument("--center", type=float, metavar="COLUMN", help="of the axis of rotation")
+    group.add_argument(
+        "--center", type=_options.within(float), metavar="COLUMN", help="of the axis of rotation"
+    )
     group.add_argument("--flat", metavar="FILE", help="exposures with no object, for raw intensities")
     group.add_argument("--dark", metavar="FILE", help="exposures with no beam")
     group = parser.add_argument_group("many inputs")
@@ -79,7 +85,7 @@ def run(args: argparse.Namespace) -> bool:
         raise ValueError("with several inputs, put {name} in each output, as in -o 'images/{name}.npy'")
     jobs = []
     for source in args.inputs:
-        name = _options.file_of(source).stem
+        name = _options.stem(source)
         output, preview = (path and path.replace("{name}", name) for path in (args.output, args.preview))
         jobs.append(
             argparse.Namespace(
@@ -147,7 +153,9 @@ def _on_worker(job: argparse.Namespace) -> dict[str, Any]:
 def _sources(job: argparse.Namespace) -> dict[str, str]:
     """The file for each array argument, with those that a Data Exchange file brings along."""
     paths = {"data": job.input}
-    if job.input.lower().endswith((".h5", ".hdf5")) and "exchange/data" in (held := io.contents(job.input)):
+    file, variable = split_name(job.input)
+    is_whole_hdf5 = file.suffix.lower() in (".h5", ".hdf5") and not variable
+    if is_whole_hdf5 and "exchange/data" in (held := io.contents(job.input)):
         paths = {
             name: f"{job.input}:{key}"
             for name, key in {"data": "exchange/data", **_EXCHANGE}.items()
@@ -157,9 +165,9 @@ def _sources(job: argparse.Namespace) -> dict[str, str]:
 
 
 def _reconstruct(job: argparse.Namespace, progress: bool) -> dict[str, Any]:
-    arrays: dict[str, Any] = {name: _options.read(path, job) for name, path in _sources(job).items()}
-    if job.mask and _options.is_picture(job.mask) and len(np.unique(arrays["mask"])) <= 2:
-        arrays["mask"] = arrays["mask"] > 0  # white is 255
+    arrays: dict[str, Any] = {name: _tables.read(path, name, job) for name, path in _sources(job).items()}
+    if job.mask:
+        arrays["mask"] = as_zeros_and_ones(arrays["mask"], job.mask)
     options = {name: value for name in (*_VALUES, *_SOLVER) if (value := getattr(job, name)) is not None}
     started = time.perf_counter()
     with collecting() as caught:

@@ -4,7 +4,9 @@ import json
 import math
 import re
 import sys
-from typing import Any
+from typing import Any, TextIO
+
+from ..io._printable import printable
 
 EXPECTED = (ValueError, TypeError, OSError, ImportError, MemoryError, FloatingPointError)
 
@@ -20,33 +22,46 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _as_flags(message: str) -> str:
-    """The library's messages name arguments as Python spells them."""
+def _as_flags(message: str, source: str | None = None) -> str:
+    """The library's messages name arguments as Python spells them. Names of files and quoted text stay."""
     names = "coil_axis|max_iter|max_bytes|density_weights|time_per_frame|(?<=[Gg]ive )(?:center|flat)"
+    kept = [
+        r"^[^:]*\.[A-Za-z]\w*(?=[: ])",
+        r"'[^']*'",
+        r"\S*\.[A-Za-z]\S*",
+        *map(re.escape, filter(None, [source])),
+    ]
     return re.sub(
-        rf"(?:^|(?<= ))({names})(?=[ =,]|$)", lambda found: "--" + found[1].replace("_", "-"), message
+        rf"{'|'.join(kept)}|(?:^|(?<= ))({names})(?=[ =,]|$)",
+        lambda found: "--" + found[1].replace("_", "-") if found[1] else found[0],
+        message,
     )
+
+
+def _say(line: str, stream: TextIO) -> None:
+    """Names come from files and folders, and may hold what a terminal would act on or cannot show."""
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    print(printable(line).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
 
 
 def report(record: dict[str, Any], lines: dict[str, str], as_json: bool) -> None:
     """Warnings, which `record` may list, go to standard error either way."""
     for message in record.get("warnings", ()):
-        print(f"subnyq: warning: {_as_flags(message)}", file=sys.stderr)
+        _say(f"subnyq: warning: {_as_flags(message)}", sys.stderr)
     if as_json:
         print(json.dumps(_plain(record)), flush=True)
         return
-    width = max(map(len, lines)) + 2
+    width = max(len(printable(key)) for key in lines) + 2
     for key, text in lines.items():
-        print(f"{key + ':':{width}}{text}", flush=True)
+        _say(f"{printable(key) + ':':{width}}{text}", sys.stdout)
 
 
 def complain(error: BaseException, as_json: bool, source: str | None = None) -> None:
     if isinstance(error, OSError) and error.filename:
         message = f"{error.filename}: {error.strerror}"
     else:
-        message = " ".join(str(error).split()) or type(error).__name__
-    message = _as_flags(message)
-    where = "" if source is None or source in message else f"{source}: "
-    print(f"subnyq: error: {where}{message}", file=sys.stderr)
+        message = _as_flags(re.sub(r"\s*\n\s*", " ", str(error)).strip(), source) or type(error).__name__
+    where = "" if source is None or printable(source) in printable(message) else f"{source}: "
+    _say(f"subnyq: error: {where}{message}", sys.stderr)
     if as_json:
         print(json.dumps({"error": message} | ({} if source is None else {"input": source})), flush=True)

@@ -16,13 +16,14 @@ from typing import Any
 import numpy as np
 
 from .. import io
-from .._arrays import Array
+from .._arrays import Array, check_fits
 from .._checks import as_integer, as_number
 from .._warnings import collecting
 from ..methods.strobe import StrobeResult, superresolve
 from ..operators import Strobe
-from . import _options
+from . import _options, _tables
 from ._drawing import graph, grey, sheet
+from ._masks import as_zeros_and_ones
 from ._report import report, show_progress
 
 
@@ -76,16 +77,24 @@ def overview(frames: Array, result: StrobeResult, truth: Any = None) -> Array:
 def run(args: argparse.Namespace) -> bool:
     inputs = [args.input, args.codes, args.starts]
     _options.check_outputs([args.output, args.preview, args.positions], inputs)
-    count, periods = as_integer(args.frames, "--frames"), as_number(args.periods, "--periods", above=0)
+    count = as_integer(args.frames, "--frames")
+    periods = as_number(args.periods, "--periods", above=0, most=1e9)
+    rate = as_number(args.rate, "--rate", least=1e-12, most=1e18)
     if _options.is_picture(args.output):
         raise ValueError(f"{args.output} cannot hold a video: use .mp4, .gif, .tif or .npy")
-    frames, codes, starts = (_options.read(path, args) for path in inputs)
+    frames, starts = _options.read(args.input, args), _tables.read(args.starts, "starts", args)
+    codes = as_zeros_and_ones(_tables.read(args.codes, "codes", args), args.codes)
     frames = frames[..., :3].mean(axis=-1) if frames.ndim == 4 else frames
-    steps = args.steps or int(np.nan_to_num(starts.real).max()) + codes.shape[-1]
+    check_fits((count, *frames.shape[1:]), np.float64, "--frames: the video")
+    if args.steps:
+        steps = as_integer(args.steps, "--steps")
+        check_fits((steps,), np.complex128, "--steps: the record")
+    else:
+        steps = int(np.nan_to_num(starts.real).max()) + np.atleast_1d(codes).shape[-1]
     names = ("method", "model", "outliers", "band", "sigma", "max_iter", "tol")
     started = time.perf_counter()
     with collecting() as caught:
-        op = Strobe(codes, starts.ravel(), steps, args.rate)
+        op = Strobe(codes, starts.ravel(), steps, rate)
         result = superresolve(
             frames, op, progress=show_progress(args.json), **{n: getattr(args, n) for n in names}
         )

@@ -2,6 +2,7 @@
 
 import io
 import os
+import shutil
 import stat
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -46,8 +47,7 @@ class _Draft:
         """Leave the complete file under its temporary name."""
         with self._blamed():
             if not self.named:
-                # The link is followed only if a folder's descriptor is given, which an absolute path ignores.
-                os.link(_by_descriptor(self.file), self.temporary, src_dir_fd=self.file.fileno())
+                _give_name(self.file, self.temporary)
             self.file.close()
         # There may be no old file, and some file systems have no modes.
         with suppress(OSError):
@@ -65,12 +65,20 @@ class _Draft:
             raise OSError(error.errno, error.strerror, self.destination) from None
 
 
-def _by_descriptor(file: io.FileIO) -> str:
-    return f"/proc/self/fd/{file.fileno()}"
+def _give_name(file: io.FileIO, path: Path) -> None:
+    try:
+        # The link is followed only if a folder's descriptor is given, which an absolute path ignores.
+        os.link(f"/proc/self/fd/{file.fileno()}", path, src_dir_fd=file.fileno())
+    except OSError:  # Some sandboxes forbid links.
+        file.seek(0)
+        with path.open("xb") as copy:
+            shutil.copyfileobj(file, copy)
+            copy.flush()
+            os.fsync(copy.fileno())
 
 
 def _open_unnamed(folder: Path) -> io.FileIO | None:
-    if hasattr(os, "O_TMPFILE") and os.path.isdir("/proc/self/fd"):
+    if hasattr(os, "O_TMPFILE"):
         with suppress(OSError):
             return io.FileIO(os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666), "r+")
     return None

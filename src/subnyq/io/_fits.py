@@ -82,10 +82,12 @@ def _groups(unit: Any) -> Entries:
     def parameter(name: str) -> np.ndarray:
         # Parameters of one name add up, which is how a date gets more digits than a float32 has.
         parts = [unit.data.par(i) for i, other in enumerate(unit.parnames) if other == name]
-        return np.sum(parts, axis=0, dtype=double)
+        return np.asarray(np.sum(parts, axis=0, dtype=double))
 
     entries: Entries = {"": Entry(shape, dtype, lambda: np.array(unit.data.data, dtype).reshape(shape))}
-    return entries | {name: Entry((count,), double, partial(parameter, name)) for name in unit.parnames if name}
+    return entries | {
+        name: Entry((count,), double, partial(parameter, name)) for name in unit.parnames if name
+    }
 
 
 def save(target: Target, array: np.ndarray) -> None:

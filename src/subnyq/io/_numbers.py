@@ -5,9 +5,13 @@ import re
 
 from subnyq.io._entry import Refusal
 
+Line = tuple[int, str]  # the line's number in the file, and its text
 Row = tuple[int, list[str]]  # the line's number in the file, and its cells
 
 ASK_FOR_DECIMAL = "pass decimal=',' if the decimal mark is a comma, or decimal='.' if it is a point"
+# What spreadsheets and statistics programs write for a failed value: neither a title nor a comment.
+MISSING = re.compile(r"(?:#n/a|#nv|n/?a|null|none)(?![^\s,;|\"])|#[a-z/0]+[!?]|#{4,12}(?=[,;\t])", re.I)
+_PLAIN = re.compile(r"[-+]?[0-9]{1,99}(?:\.[0-9]*)?(?:[eE][-+]?[0-9]{1,2})?")
 _WORDS = {"true": 1.0, "false": 0.0, "nan": math.nan, "inf": math.inf, "infinity": math.inf}
 
 
@@ -46,7 +50,7 @@ def _real(text: str, mark: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
-    return parse(cell, ".") is not None or parse(cell, ",") is not None
+    return bool(_PLAIN.fullmatch(cell)) or parse(cell, ".") is not None or parse(cell, ",") is not None
 
 
 def decimal_mark(rows: list[Row], separator: str | None) -> str:

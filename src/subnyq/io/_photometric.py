@@ -133,10 +133,14 @@ def _from_ycbcr(samples: np.ndarray, page: Any) -> np.ndarray:
 def _from_lab(samples: np.ndarray, page: Any) -> np.ndarray:
     """To sRGB, from the D50 white that Photoshop and ICC profiles use."""
     top, unsigned = _white(page), samples.view(f"u{samples.itemsize}")
-    centred = unsigned - (top + 1) / 2 if page.photometric == _ICCLAB else samples.view(f"i{samples.itemsize}")
+    centred = (
+        unsigned - (top + 1) / 2 if page.photometric == _ICCLAB else samples.view(f"i{samples.itemsize}")
+    )
     a, b = np.moveaxis(centred[..., 1:] * (256 / (top + 1)), -1, 0)
     y = (unsigned[..., 0] * (100 / top) + 16) / 116
     f = np.stack([y + a / 500, y, y - b / 200], axis=-1)
     xyz = np.where(f > 6 / 29, f**3, 3 * (6 / 29) ** 2 * (f - 4 / 29)) * _D50
     linear = (xyz @ np.transpose(_D50_XYZ_TO_SRGB)).clip(0, 1)
-    return _stored(top * np.where(linear > 0.0031308, 1.055 * linear ** (1 / 2.4) - 0.055, 12.92 * linear), page)
+    return _stored(
+        top * np.where(linear > 0.0031308, 1.055 * linear ** (1 / 2.4) - 0.055, 12.92 * linear), page
+    )

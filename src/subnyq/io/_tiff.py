@@ -69,7 +69,9 @@ def _describe(series: Any, source: Source) -> Entry:
         source.check_size(math.prod(key.chunks) * dtype.itemsize, "one strip or tile")
         if key.compression not in _library().TIFF.DECOMPRESSORS:
             require("imagecodecs", "tiff", f"Reading the compressed {source.path}")
-            raise Refusal(f"the compression {getattr(key.compression, 'name', key.compression)} is not supported")
+            raise Refusal(
+                f"the compression {getattr(key.compression, 'name', key.compression)} is not supported"
+            )
         if key.bitspersample not in (1, 8, 16, 32, 64, 128) or key.predictor > 2:
             require("imagecodecs", "tiff", f"Reading the packed {source.path}")
 
