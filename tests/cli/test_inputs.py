@@ -105,6 +105,7 @@ def test_masks_in_any_picture(given):
         ("recon y.npy --center nan", "--center"),
         ("recon y.npy --bounds nan 1", "--bounds"),
         ("recon y.npy --ndim 9", "--ndim"),
+        ("deblur grey.png --gaussian 400", "--gaussian"),
         ("deblur grey.png --gaussian 1 --window -1", "--window"),
         ("strobe y.npy --codes y.npy --starts y.npy --rate 1e308", "--rate"),
         ("strobe y.npy --codes y.npy --starts y.npy --rate 1 --frames 1000000000000", "--frames"),

@@ -14,6 +14,7 @@ import pytest
 
 from subnyq import io
 from subnyq.io._formats import FORMATS
+from subnyq.io._sink import Sink
 
 resource = pytest.importorskip("resource")
 STACK = np.random.default_rng(0).integers(0, 256, (2, 48, 64), np.uint8)
@@ -58,6 +59,23 @@ def test_a_stream_stops_when_the_disk_is_full(tmp_path):
     assert len(list(frames)) > 90
 
 
+@pytest.mark.parametrize("suffix", [".mkv", ".mp4", ".h5", ".tif"])
+def test_ctrl_c_inside_a_library_is_not_lost(tmp_path, monkeypatch, suffix):
+    def write(sink, data, real=Sink.write):
+        while pending:
+            signal.pthread_kill(threading.main_thread().ident, pending.pop())
+        return real(sink, data)
+
+    pending, handler = [signal.SIGINT], signal.signal(signal.SIGINT, signal.default_int_handler)
+    monkeypatch.setattr(Sink, "write", write)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            io.write(tmp_path / f"a{suffix}", STACK)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    assert not held(tmp_path)
+
+
 def test_a_system_without_links(tmp_path, monkeypatch):
     def link(*_, **__):
         raise PermissionError
@@ -89,10 +107,20 @@ def write():
 @pytest.mark.parametrize(
     ("code", "status", "value"),
     [
-        ("write()", -signal.SIGTERM, 1),
+        pytest.param("write()", -signal.SIGTERM, 1, marks=pytest.mark.slow),
         ("vars(os).pop('O_TMPFILE', 0); write()", -signal.SIGTERM, 1),
-        ("vars(os).pop('O_TMPFILE', 0); signal.signal(15, lambda *_: sys.exit(7)); write()", 7, 1),
-        ("os.replace = replace; io.write('a.cfl', np.float32([2]))", -signal.SIGTERM, 2),
+        pytest.param(
+            "vars(os).pop('O_TMPFILE', 0); signal.signal(15, lambda *_: sys.exit(7)); write()",
+            7,
+            1,
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            "os.replace = replace; io.write('a.cfl', np.float32([2]))",
+            -signal.SIGTERM,
+            2,
+            marks=pytest.mark.slow,
+        ),
         pytest.param(
             "threading.Thread(target=write).start()",
             -signal.SIGTERM,

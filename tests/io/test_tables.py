@@ -88,6 +88,8 @@ def test_indices_and_notes_are_left_out(read, text):
         ("angle,counts\n0,5.5\n1,6.5\n2,7.5\n", [[0, 5.5], [1, 6.5], [2, 7.5]]),
         ("0 5\n1 6\n2 7\n", [[0, 5], [1, 6], [2, 7]]),
         ("Blur kernel\n1 2 3\n2 4 6\n3 6 9\n", [[1, 2, 3], [2, 4, 6], [3, 6, 9]]),
+        ("K\n1 2\n2 1\n", [[1, 2], [2, 1]]),
+        ("# 3 3\n1 2 1\n2 4 2\n3 2 1\n", [[1, 2, 1], [2, 4, 2], [3, 2, 1]]),
         ("0 1 0\n1 4 1\n", [[0, 1, 0], [1, 4, 1]]),
         (",0\n0,10\n1,20\n", [10, 20]),
         (",angle\n0,10\n1,20\n", [10, 20]),
@@ -127,6 +129,11 @@ def test_data_are_not_taken_for_labels(read, text, expected):
 def test_doubt_is_refused_with_its_line(read, text, cause):
     with pytest.raises(ValueError, match=cause):
         read(text)
+
+
+@pytest.mark.parametrize("title", ["a" * 10**5, " " * 10**5 + "x", '"a" ' * 10**4 + "#"], ids=len)
+def test_a_very_long_title(read, title):
+    assert read(title + "\n1 2\n") == [[1, 2]]
 
 
 def test_a_column_that_counts_survives_our_own_writer(tmp_path):

@@ -47,11 +47,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _options.add_solver(parser, "default: the range of 8-bit or 16-bit input")
 
 
-def _kernel(args: argparse.Namespace) -> Array:
+def _kernel(args: argparse.Namespace, shape: tuple[int, ...]) -> Array:
     if args.kernel:
         kernel = np.atleast_2d(as_array(_tables.read(args.kernel, "kernel", args), args.kernel, real=True))
     else:
-        width = as_number(args.gaussian, "--gaussian", above=0, most=500)
+        width = as_number(args.gaussian, "--gaussian", above=0, most=min(max(shape[:2]), 500))
         width = max(width, 0.01)  # One pixel already, and the square of less could overflow.
         line = np.exp(-0.5 * (np.arange(-math.ceil(3 * width), math.ceil(3 * width) + 1) / width) ** 2)
         kernel = np.outer(line, line)
@@ -78,10 +78,11 @@ def _frames(args: argparse.Namespace) -> tuple[bool, Iterator[Array]]:
 def run(args: argparse.Namespace) -> bool:
     inputs = [args.input, *filter(None, [args.kernel])]
     _options.check_outputs([args.output, args.preview], inputs)
-    kernel, (still, frames) = _kernel(args), _frames(args)
+    still, frames = _frames(args)
     if not still and _options.is_picture(args.output):
         raise ValueError(f"{args.output} cannot hold a video: use .mp4, .gif, .tif or .npy")
     first = next(frames)
+    kernel = _kernel(args, first.shape)
     whole_range = (0, int(np.iinfo(first.dtype).max)) if first.dtype in (np.uint8, np.uint16) else None
     bounds = args.bounds or whole_range
     options: dict[str, Any] = {

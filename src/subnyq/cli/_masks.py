@@ -23,7 +23,7 @@ def as_zeros_and_ones(array: Array, path: str) -> Array:
     # Lossy coding leaves greys near black and white. A photograph or a table of weights has them between.
     lossy = _options.suffix(path) in (".jpg", ".jpeg", ".webp", ".mp4", ".mov") or _options.is_tiff(path)
     between = np.count_nonzero(np.abs(level - 0.5) < 0.125)
-    allowed = 0.02 * min(white.sum(), (~white).sum()) if lossy and array.dtype == np.uint8 else 0
+    allowed = 0.1 * min(white.sum(), (~white).sum()) if lossy and array.dtype == np.uint8 else 0
     faint = high - low < 64 and not ((light == low) | (light == high)).all()
     if between > allowed or faint or not np.isfinite(high - low):
         raise ValueError(f"{path} must be black and white, got shades of grey from {low:g} to {high:g}")

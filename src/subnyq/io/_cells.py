@@ -7,6 +7,7 @@ from collections import Counter
 from subnyq.io._entry import Refusal
 from subnyq.io._numbers import ASK_FOR_DECIMAL, MISSING, Line, Row, is_number, parse
 
+_DIGITS = re.compile(r"[-+.,;\s]*+[0-9](?:[-+.,;\s0-9]|(?<=[0-9])[eE])*+")
 _SAMPLE = 100  # lines that decide the layout of a table with words in it
 
 
@@ -42,6 +43,8 @@ def uncommented(text: str) -> str:
 
 def looks_numeric(text: str) -> bool:
     """Whether a line has no words, whatever its separator may be."""
+    if _DIGITS.fullmatch(text):
+        return True
     letters = re.sub(r"nan|infinity|inf|true|false|(?<=[0-9.,])[edij]", "0", uncommented(text).lower())
     return bool(re.search(r"[0-9]", letters)) and not re.search(r"[^\W\d]|[:/]", letters)
 
@@ -99,7 +102,7 @@ def separator_among_numbers(body: list[Line], titles: list[Line], decimal: str |
         if any(separator in text for text in bare):
             return separator
     # A comma with space or nothing on one side is not inside a number.
-    if any(re.search(r"(?<![0-9]),|,(?![0-9])", text) for text in bare):
+    if any("," in text and re.search(r"(?<![0-9]),|,(?![0-9])", text) for text in bare):
         return ","
     if any("\t" in text for text in bare):
         return "\t"

@@ -128,11 +128,14 @@ def _names(header: list[str], columns: dict[int, list[str]]) -> dict[int, str] |
             return {at: cells[at] if at < len(cells) else "" for at in columns}
     # R, and pandas on the screen, write nothing above the index. Nor does a title, so it takes more proof.
     if first == 0 and len(cells) == max(columns) and all(cells):
-        index, are_names = columns[0], all(_SHORT_NAME.fullmatch(c) or _NOTES.fullmatch(c) for c in cells)
+        index = columns[0]
+        are_names = counts_rows(cells) or all(
+            not cell.isdecimal() and (_SHORT_NAME.fullmatch(cell) or _NOTES.fullmatch(cell)) for cell in cells
+        )
         if (
             all(map(is_word, index))
-            or (counts_rows(index) and (are_names or len(index) > 4))
-            or (are_names and len(cells) > 1 and _is_index(index, ""))
+            or (counts_rows(index) and len(index) > (2 if are_names else 4))
+            or (are_names and len(set(index)) == len(index) > 4 and len(cells) > 1 and _is_index(index, ""))
         ):
             return {at: cells[at - 1] if at else "" for at in columns}
     return None

@@ -13,6 +13,7 @@ import numpy as np
 from subnyq._optional import require
 from subnyq.io import _ismrmrd
 from subnyq.io._entry import NUMERIC_KINDS, Entries, Entry, Refusal, Source, Target
+from subnyq.io._signals import shielded
 
 NAME = re.compile(r"(?:(?:^/?|/)(?!\.\.?(?:/|$))[^/]+)+")
 _COMPLEX_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))
@@ -157,5 +158,8 @@ def complex_type(part: np.dtype) -> np.dtype:
 
 
 def save(target: Target, array: np.ndarray) -> None:
-    with library().File(target.file, "w") as file:
-        file.create_dataset(target.name, data=array)
+    def fill() -> None:
+        with library().File(target.file, "w") as file:
+            file.create_dataset(target.name, data=array)
+
+    shielded(fill)

@@ -33,8 +33,9 @@ def describe(group: Any, source: Source) -> Entry:
         encoding = ismrmrd.xsd.CreateFromDocument(group["xml"][0]).encoding[0]
     except (TypeError, ValueError, IndexError) as error:
         raise Refusal(f"has an XML header that departs from the ISMRMRD schema ({error!s:.200})") from None
-    if encoding.trajectory.value != "cartesian":
-        raise Refusal(f"has a {encoding.trajectory.value} trajectory; only Cartesian ISMRMRD can be read")
+    trajectory = str(getattr(encoding.trajectory, "value", encoding.trajectory)).lower()
+    if trajectory != "cartesian":
+        raise Refusal(f"has a {trajectory} trajectory; only Cartesian ISMRMRD can be read")
     records = group["data"]
     source.check_size(records.size * records.dtype.itemsize, "the list of acquisitions")
     if not records.size:

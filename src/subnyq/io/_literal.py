@@ -6,7 +6,9 @@ from subnyq.io._entry import Refusal
 from subnyq.io._numbers import Line, Row, is_number
 
 ASSIGNMENT = r"\s*[^\W\d][\w.]*\s*(?::?=|<-)\s*"
-_OPENING = re.compile(r"(?:[^=#]*(?:=|<-)|\s*\w+:)?\s*(?:[\w.]*(?:array|matrix|tensor)\(\s*)?(?=[\[{])")
+_OPENING = re.compile(
+    r"(?:[^=#]{0,99}(?:=|<-)|\s*+\w++:)?\s*+(?:[\w.]{0,30}(?:array|matrix|tensor)\(\s*)?(?=[\[{])"
+)
 _ENDING = re.compile(r"(?:,\s*dtype\s*=\s*[\w.'\"]+\s*)?\)?\s*[;,]?")
 
 

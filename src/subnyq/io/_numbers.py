@@ -25,6 +25,8 @@ _REAL = {".": _real_pattern(".", ","), ",": _real_pattern(",", ".")}
 
 def parse(cell: str, mark: str) -> float | complex | None:
     """The cell's value with `mark` as the decimal mark, or None if it is not a number."""
+    if mark == "." and _PLAIN.fullmatch(cell):
+        return float(cell)
     text = cell.lower().replace("\u2212", "-").removesuffix("\xb0")
     value = _real(text, mark)
     if value is not None:

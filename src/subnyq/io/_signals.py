@@ -1,4 +1,4 @@
-"""Tidying up before SIGTERM or SIGHUP ends the process, where the host program has left them alone."""
+"""Signals that arrive during a write. Handlers that the host program has set are left alone."""
 
 import ctypes
 import os
@@ -12,8 +12,42 @@ _FATAL = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(sig
 _system_handler = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int)(("PyOS_getsig", ctypes.pythonapi))
 
 
+def shielded(call: Callable[[], object]) -> None:
+    """Run `call` to its end, and only then raise what a signal's handler raised meanwhile.
+
+    FFmpeg and HDF5 write by calling back into Python. A KeyboardInterrupt in there is dropped, and the
+    bytes with it. Handlers run in the main thread only, so the call is made in another.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        call()
+        return
+    running, finished = threading.Lock(), threading.Event()
+    calls, errors = [call], []
+
+    def work() -> None:
+        with running:
+            try:
+                while calls:
+                    calls.pop()()
+            except BaseException as error:
+                errors.append(error)
+        finished.set()
+
+    try:
+        try:
+            threading.Thread(target=work).start()
+        except RuntimeError:  # No thread can start while Python shuts down.
+            work()
+        finished.wait()
+    finally:
+        with running:
+            calls.clear()
+    if errors:
+        raise errors.pop()
+
+
 class Ending:
-    """The handler. It ends the process as the signal would have, but tidies up first."""
+    """The handler of SIGTERM and SIGHUP. It tidies up, then ends the process as they would have."""
 
     def __init__(self, tidy: Callable[[], None]) -> None:
         self._tidy, self._process = tidy, os.getpid()

@@ -78,7 +78,7 @@ def _without_name(lines: list[Line]) -> list[Line]:
     if not at:
         return lines
     number, text = lines[at - 1]
-    name = re.match(r"[^=:]*[^\W\d][^=:]*?(?::?=|:|<-)", text)
+    name = re.match(r"[^=:]{0,99}[^\W\d][^=:]{0,99}?(?::?=|:|<-)", text)
     if not name or not _cells.looks_numeric(rest := text[name.end() :]):
         return lines
     if at < len(lines):
@@ -154,7 +154,7 @@ def _header(number: int, text: str, separator: str | None) -> list[str]:
     # One column of a CSV file, or a comment, need not show the separator of the rows.
     separator = next((mark for mark in (separator, ";", ",") if mark and mark in text), None)
     if separator is None:
-        text = re.sub(r"\s+(?=[(\[])", "", text)  # a unit belongs to the name before it
+        text = re.sub(r"(?<!\s)\s+(?=[(\[])", "", text)  # a unit belongs to the name before it
     return _cells.split(number, text, separator)
 
 

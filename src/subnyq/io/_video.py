@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from fractions import Fraction
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 from subnyq._optional import require
 from subnyq.io._entry import Entries, Entry, Refusal, Source, Target
 from subnyq.io._pixels import check_depth, stream_pixels
+from subnyq.io._signals import shielded
 
 _MUXERS = {".mp4": "mp4", ".mov": "mov", ".mkv": "matroska", ".avi": "avi"}
 # By (grey, 16-bit): the layout of our arrays, and the one that FFV1 stores without loss.
@@ -149,7 +151,7 @@ def save_frames(target: Target, frames: Iterable[np.ndarray]) -> None:
     with closing(stream_pixels(map(_checked, frames), target.folder)) as pixels:
         first = next(pixels)
         given, lossless = _LAYOUTS[first.ndim == 2, first.dtype == np.uint16]
-        with av.open(target.file, "w", format=_MUXERS[target.suffix]) as container:
+        with _created(target) as container:
             if target.suffix in (".mkv", ".avi"):
                 stream = container.add_stream("ffv1", rate)
                 stream.pix_fmt = lossless
@@ -165,9 +167,18 @@ def save_frames(target: Target, frames: Iterable[np.ndarray]) -> None:
                     picture, given = np.repeat(picture[..., np.newaxis], 3, axis=2), "rgb24"
                 frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(picture), format=given)
                 frame.pts, frame.time_base = number, 1 / rate
-                container.mux(stream.encode(frame))
+                shielded(partial(container.mux, stream.encode(frame)))
                 target.file.check()
-            container.mux(stream.encode(None))
+            shielded(partial(container.mux, stream.encode(None)))
+
+
+@contextmanager
+def _created(target: Target) -> Iterator[Any]:
+    container = _library().open(target.file, "w", format=_MUXERS[target.suffix])
+    try:
+        yield container
+    finally:
+        shielded(container.close)
 
 
 def _checked(frame: np.ndarray) -> np.ndarray:
