@@ -131,14 +131,20 @@ def test_other_pictures(suffix):
     np.testing.assert_array_equal(io.read(f"a.{suffix}"), picture, strict=True)
 
 
-def test_full_range_video_keeps_its_levels():
-    frame = av.VideoFrame(16, 16, "yuvj420p")
-    for plane, value in zip(frame.planes, (30, 128, 128), strict=True):
-        plane.update(bytes([value]) * plane.buffer_size)
-    with av.open("a.mp4", "w") as container:
-        stream = container.add_stream("libx264", 30, width=16, height=16, pix_fmt="yuvj420p")
+@pytest.mark.parametrize(("layout", "bits"), [("yuv420p", 8), ("yuv420p10le", 10)])
+@pytest.mark.parametrize("blue", [0, -28])
+def test_full_range_video_keeps_its_levels(layout, bits, blue):
+    frame = av.VideoFrame(32, 32, layout)
+    stored = np.array([30, 128 + blue, 128], "<u2" if bits > 8 else "u1") << (bits - 8)
+    for plane, value in zip(frame.planes, stored, strict=True):
+        plane.update(value.tobytes() * (plane.buffer_size // value.itemsize))
+    with av.open("a.mkv", "w") as container:
+        stream = container.add_stream("ffv1", 30, width=32, height=32, pix_fmt=layout)
+        stream.codec_context.color_range = frame.color_range = 2  # from 0 to 255, not 16 to 235
         container.mux([*stream.encode(frame), *stream.encode(None)])
-    np.testing.assert_allclose(io.read("a.mp4"), 30, atol=1)
+    video = io.read("a.mkv")
+    expected = [30, 30 - 0.344 * blue, 0] if blue else 30  # by BT.601, with blue clipped
+    np.testing.assert_allclose(video[0, 9, 9] * (255 / np.iinfo(video.dtype).max), expected, atol=1.5)
 
 
 def test_whole_files_are_not_called_damaged(tmp_path):
