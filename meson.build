@@ -18,17 +18,17 @@ if get_option('python')
   numpy_include = run_command(py, '-c', 'import numpy; print(numpy.get_include())', check: true).stdout().strip()
   py.extension_module(
     '_native',
-    'src/subnyq/kernels/_native.pyx',
+    'src/subnyq/_core/_native.pyx',
     c_args: ['-isystem', numpy_include, '-DNPY_NO_DEPRECATED_API=NPY_1_22_API_VERSION'],
     dependencies: snq_dep,
-    subdir: 'subnyq/kernels',
+    subdir: 'subnyq/_core',
     install: true,
   )
-  py.extension_module('_counter', 'src/subnyq/_counter.pyx', subdir: 'subnyq', install: true)
+  py.extension_module('_counter', 'src/subnyq/_core/_counter.pyx', subdir: 'subnyq/_core', install: true)
   install_subdir(
     'src/subnyq',
     install_dir: py.get_install_dir(),
-    exclude_files: ['_counter.pyx', 'kernels/_native.pyx'],
+    exclude_files: ['_core/_counter.pyx', '_core/_linear.pxi', '_core/_native.pyx'],
   )
 else
   test('kernels', executable('test_kernels', 'tests/c/test_kernels.c', dependencies: snq_dep), timeout: 600)

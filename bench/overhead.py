@@ -10,7 +10,7 @@ import pyfftw
 from harness import Row, duration
 
 import subnyq as sn
-from subnyq.kernels import _native, _steps
+from subnyq._core import STEPS
 
 
 def timed(function, spent, name):
@@ -36,14 +36,14 @@ def profile(call, repeats=5):
     class Plan(pyfftw.FFTW):
         execute = timed(pyfftw.FFTW.execute, spent, "FFTW")
 
-    steps = {k: timed(v, spent, k.strip("_")) for k, v in vars(_steps).items() if isinstance(v, _native.Step)}
     runs = []
-    with mock.patch.multiple(_steps, **steps), mock.patch.object(pyfftw, "FFTW", Plan):
+    with mock.patch.object(pyfftw, "FFTW", Plan):
         for _ in range(repeats):
             spent.clear()
-            before = time.perf_counter()
+            so_far, before = {name: step.seconds for name, step in STEPS.items()}, time.perf_counter()
             call()
             total = time.perf_counter() - before - per_call * spent.pop("calls")
+            spent.update({name: step.seconds - so_far[name] for name, step in STEPS.items()})
             runs.append(collections.Counter(spent, other=total - spent.total()))
     return min(runs, key=collections.Counter.total)
 

@@ -16,7 +16,7 @@ from harness import Row, check_agreement, duration, race, threads
 from overhead import tv
 
 import subnyq as sn
-from subnyq.solvers._monitor import Monitor
+from subnyq.solvers import Driver
 
 METHODS = {
     "sara": (sn.sara, lambda size: cases.spread_spectrum(np.float32, size)),
@@ -49,8 +49,8 @@ def two_threads(work, solve):
 
 def per_pixel(method, case):
     """The median time from one iteration to the next, which leaves out the set-up."""
-    stamps, record = [], Monitor.record
-    with mock.patch.object(Monitor, "record", lambda *a: stamps.append(time.perf_counter()) or record(*a)):
+    stamps, record = [], Driver.record
+    with mock.patch.object(Driver, "record", lambda *a: stamps.append(time.perf_counter()) or record(*a)):
         cases.solver(method, case, max_iter=12, tol=0)()
     return np.median(np.diff(stamps)) / case[0].size
 

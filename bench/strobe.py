@@ -10,10 +10,10 @@ from harness import Row, check_agreement, duration, race
 
 import subnyq as sn
 from subnyq.methods.strobe._camera import Camera
-from subnyq.methods.strobe._lasso import Dictionary, Problem, working_set
+from subnyq.methods.strobe._lasso import Dictionary, Lasso, working_set
 from subnyq.methods.strobe._paper import reduced
 from subnyq.simulate import wire_capture
-from subnyq.solvers._monitor import Monitor
+from subnyq.solvers import Driver
 
 SEEDS = range(30)
 WEIGHT = 0.1
@@ -57,10 +57,10 @@ def group_lasso(capture):
 
     def problem():
         dictionary = Dictionary(Camera(op), (1 / op.duration, op.rate / 2), normalize=True)
-        return Problem(dictionary, reduced(dictionary, frames, normalize=True), WEIGHT)
+        return Lasso(dictionary, reduced(dictionary, frames, normalize=True), WEIGHT)
 
     def ours():
-        return working_set(problem(), 200, 1e-6, Monitor("")).objective
+        return working_set(problem(), 200, 1e-6, Driver()).objective
 
     # A group is a bin's cosine and sine for each of the data's columns.
     posed = problem()

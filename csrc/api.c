@@ -1,8 +1,10 @@
 /* The public functions: check the arguments, describe the job, and run its step on this thread. */
+#include <float.h>
 #include <math.h>
 #include <string.h>
 
-#include "job.h"
+typedef void real;
+#include "arguments.h"
 
 enum { MAX_LEVELS = 40, MAX_ORDER = 10 };
 
@@ -56,6 +58,26 @@ static size_t workspace(const char *name, snq_type type, int64_t batch, int ndim
                                                             : 0;
 }
 
+/* SNQ_OK if `reals` is NULL or all of them are from `least` to `most`, and none is NaN. */
+static snq_status check_reals(snq_type type, const void *reals, int64_t count, double least, double most)
+{
+    for (int64_t k = 0; reals && k < count; k++) {
+        const double value = type & SNQ_F64 ? ((const double *)reals)[k] : ((const float *)reals)[k];
+        if (!(value >= least && value <= most))
+            return isfinite(value) ? SNQ_BAD_ARGUMENT : SNQ_NOT_FINITE;
+    }
+    return SNQ_OK;
+}
+
+static snq_status check_bound_arrays(const snq_bounds *bounds, snq_type type, const snq_job *job)
+{
+    const int64_t pixels = snq_count_units(job, SNQ_BY_ELEMENT);
+    const snq_status status = check_reals(type, bounds->lower_array, pixels, -INFINITY, DBL_MAX);
+    return status ? status : check_reals(type, bounds->upper_array, pixels, -DBL_MAX, INFINITY);
+}
+
+#define BOUNDS_OF(box) .lowers = (box).lower_array, .uppers = (box).upper_array, .lower = (box).lower, .upper = (box).upper
+
 static int good_bounds(const snq_bounds *bounds, snq_type type)
 {
     const double lower = bounds->lower_array ? -INFINITY : bounds->lower;
@@ -68,25 +90,40 @@ size_t snq_dwt_workspace(snq_type type, int ndim, const int64_t *shape, int leve
     return workspace("dwt", type, 1, ndim, shape, levels);
 }
 
-static snq_status transform(const char *name, snq_type type, int64_t batch, int ndim, const int64_t *shape,
-                            int order, int levels, const void *in, void *out, void *work)
+static int describe_transform(snq_job *job, snq_type type, int64_t batch, int ndim, const int64_t *shape, int order,
+                              int levels)
 {
-    snq_job job = {.order = order, .array = {out, (void *)in}, .param = {1}};
-    if (!describe(&job, type, batch, ndim, shape, levels) || order < 1 || order > MAX_ORDER || !in || !out || !work)
-        return SNQ_BAD_ARGUMENT;
-    return run(name, type, &job, work, NULL);
+    job->order = order;
+    return describe(job, type, batch, ndim, shape, levels) && order >= 1 && order <= MAX_ORDER;
 }
 
 snq_status snq_dwt(snq_type type, int64_t batch, int ndim, const int64_t *shape, int order, int levels,
                    const void *x, void *coefficients, void *work)
 {
-    return transform("dwt", type, batch, ndim, shape, order, levels, x, coefficients, work);
+    snq_job job = {0};
+    if (!describe_transform(&job, type, batch, ndim, shape, order, levels) || !x || !coefficients || !work)
+        return SNQ_BAD_ARGUMENT;
+    dwt_pack(&job, (dwt_args){.coefficients = coefficients, .x = x, .scale = 1});
+    return run("dwt", type, &job, work, NULL);
 }
 
 snq_status snq_idwt(snq_type type, int64_t batch, int ndim, const int64_t *shape, int order, int levels,
                     const void *coefficients, void *x, void *work)
 {
-    return transform("idwt", type, batch, ndim, shape, order, levels, coefficients, x, work);
+    snq_job job = {0};
+    if (!describe_transform(&job, type, batch, ndim, shape, order, levels) || !x || !coefficients || !work)
+        return SNQ_BAD_ARGUMENT;
+    idwt_pack(&job, (idwt_args){.x = x, .coefficients = coefficients, .scale = 1});
+    return run("idwt", type, &job, work, NULL);
+}
+
+/* The largest real or imaginary part of an array like the job's images; NaN if any is not finite. */
+static double peak_of(snq_type type, snq_job job, const void *x)
+{
+    double sums[SNQ_MAX_SUMS] = {0};
+    peak_pack(&job, (peak_args){.x = x});
+    run("peak", type, &job, NULL, sums);
+    return sums[0];
 }
 
 /* Iterations per pass over memory, which is also how often the gap is looked at. */
@@ -113,15 +150,18 @@ size_t snq_prox_tv_workspace(snq_type type, int64_t batch, int ndim, const int64
 snq_status snq_prox_tv(snq_type type, int64_t batch, int ndim, const int64_t *shape, const void *x, double weight,
                        const void *map, int64_t max_iter, double tol, void *dual, void *out, void *work)
 {
-    snq_job job = {.array = {(void *)x}};
+    snq_job job = {0};
     if (!describe(&job, type, batch, ndim, shape, 0) || !x || !out || !work || !(weight >= 0 && weight < INFINITY) ||
         max_iter < 1 || !(tol >= 0))
         return SNQ_BAD_ARGUMENT;
-    double peak[SNQ_MAX_SUMS] = {0};
-    run("peak", type, &job, NULL, peak);
-    if (isnan(peak[0]))
+    const int64_t pixels = snq_count_units(&job, SNQ_BY_ELEMENT);
+    const snq_status status = check_reals(type, map, pixels, 0, DBL_MAX);
+    if (status)
+        return status;
+    const double peak = peak_of(type, job, x);
+    if (isnan(peak) || check_reals(type, dual, pixels * ndim * job.parts, -DBL_MAX, DBL_MAX))
         return SNQ_NOT_FINITE;
-    if (weight == 0 || peak[0] == 0) {
+    if (weight == 0 || peak == 0) {
         memcpy(out, x, dual_bytes(&job, type) / ndim);
         return SNQ_OK;
     }
@@ -132,11 +172,10 @@ snq_status snq_prox_tv(snq_type type, int64_t batch, int ndim, const int64_t *sh
     for (int64_t done = 0; done < max_iter; done += job.depth) {
         job.depth = max_iter - done < TV_DEPTH ? (int)(max_iter - done) : TV_DEPTH;
         const int more = done + job.depth < max_iter;
-        void *arrays[] = {out, (void *)x, (void *)map, done ? state : dual, more ? state : dual,
-                          done ? ahead : NULL, more ? ahead : NULL, tol > 0 ? report : NULL};
-        const double params[] = {weight, peak[0], (double)done};
-        memcpy(job.array, arrays, sizeof arrays);
-        memcpy(job.param, params, sizeof params);
+        chambolle_pack(&job, (chambolle_args){.out = out, .x = x, .map = map, .dual = done ? state : dual,
+                                              .new_dual = more ? state : dual, .ahead = done ? ahead : NULL,
+                                              .new_ahead = more ? ahead : NULL, .report = tol > 0 ? report : NULL,
+                                              .weight = weight, .size = peak, .done = (double)done});
         run("chambolle", type, &job, spare + dual_bytes(&job, type), NULL);
         double gap = 0, value = 0;
         for (int64_t k = 0; tol > 0 && k < snq_count_units(&job, SNQ_BY_SLAB); k++) {
@@ -159,12 +198,16 @@ snq_status snq_phuber(snq_type type, int64_t batch, int ndim, const int64_t *sha
                       void *gradient, void *work)
 {
     const snq_bounds box = bounds ? *bounds : (snq_bounds){0};
-    snq_job job = {.array = {gradient, (void *)x, (void *)box.lower_array, (void *)box.upper_array},
-                   .param = {p, mu, 1, anisotropic != 0, box.lower, box.upper, q, bounds != NULL}};
+    snq_job job = {0};
     if (!describe(&job, type, batch, ndim, shape, 0) || !x || !value || !gradient || !work || !(p > 0 && p <= 1) ||
         !(mu > 0 && mu < INFINITY) || (bounds && !(good_bounds(bounds, type) && q > 1 && q < INFINITY)))
         return SNQ_BAD_ARGUMENT;
+    const snq_status status = check_bound_arrays(&box, type, &job);
+    if (status)
+        return status;
     double sums[SNQ_MAX_SUMS] = {0};
+    phuber_pack(&job, (phuber_args){.gradient = gradient, .x = x, .p = p, .mu = mu, .factor = 1, BOUNDS_OF(box),
+                                    .anisotropic = anisotropic != 0, .q = q, .penalty = bounds != NULL});
     run("phuber", type, &job, work, sums);
     *value = sums[0] + sums[1];
     return isfinite(*value) ? SNQ_OK : SNQ_NOT_FINITE;
@@ -179,22 +222,23 @@ snq_status snq_project_bounds(snq_type type, int64_t frames, int ndim, const int
                               const void *u, const void *v, const snq_bounds *bounds, int64_t sweeps, void *dual,
                               void *u_out, void *v_out, void *work)
 {
-    if (!bounds || !good_bounds(bounds, type) || order < 1 || order > MAX_ORDER || sweeps < 1 || !u || !v || !dual ||
-        !u_out || !v_out || !work)
+    snq_job job = {0};
+    if (!describe_transform(&job, type, frames, ndim, shape, order, levels) || !bounds || !good_bounds(bounds, type) ||
+        sweeps < 1 || !u || !v || !dual || !u_out || !v_out || !work)
         return SNQ_BAD_ARGUMENT;
-    snq_job job = {.order = order,
-                   .array = {u_out, v_out, (void *)u, (void *)v, dual, (void *)bounds->lower_array,
-                             (void *)bounds->upper_array},
-                   .param = {bounds->lower, bounds->upper, (double)sweeps}};
-    return describe(&job, type, frames, ndim, shape, levels) ? run("project_bounds", type, &job, work, NULL)
-                                                             : SNQ_BAD_ARGUMENT;
+    project_bounds_pack(&job, (project_bounds_args){.u_out = u_out, .v_out = v_out, .u = u, .v = v, .dual = dual,
+                                                    BOUNDS_OF(*bounds), .sweeps = (double)sweeps});
+    const snq_status status = check_bound_arrays(bounds, type, &job);
+    return status ? status : run("project_bounds", type, &job, work, NULL);
 }
 
 snq_status snq_prox_l21(snq_type type, int64_t rows, int64_t columns, const void *x, double threshold,
                         const void *weights, void *out)
 {
-    snq_job job = {.array = {out, (void *)x, (void *)weights}, .param = {threshold}};
+    snq_job job = {0};
     if (!describe(&job, type, rows, 1, &columns, 0) || !x || !out || !(threshold >= 0 && threshold < INFINITY))
         return SNQ_BAD_ARGUMENT;
-    return run("prox_l21", type, &job, NULL, NULL);
+    prox_l21_pack(&job, (prox_l21_args){.out = out, .x = x, .weights = weights, .threshold = threshold});
+    const snq_status status = check_reals(type, weights, rows, 0, threshold ? INFINITY : DBL_MAX);
+    return status ? status : run("prox_l21", type, &job, NULL, NULL);
 }

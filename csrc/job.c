@@ -5,9 +5,9 @@
 
 enum { ALIGNMENT = 64 };
 
-extern const snq_step *const snq_steps_f32_baseline[], *const snq_steps_f64_baseline[];
+extern const snq_step snq_steps_f32_baseline[], snq_steps_f64_baseline[];
 #ifdef SNQ_HAVE_AVX2
-extern const snq_step *const snq_steps_f32_avx2[], *const snq_steps_f64_avx2[];
+extern const snq_step snq_steps_f32_avx2[], snq_steps_f64_avx2[];
 #endif
 
 static int uses_avx2(snq_type type)
@@ -22,17 +22,20 @@ static int uses_avx2(snq_type type)
 
 const char *snq_instruction_set(snq_type type) { return uses_avx2(type) ? "avx2" : "baseline"; }
 
-const snq_step *snq_find_step(const char *name, snq_type type)
+const snq_step *snq_steps(snq_type type)
 {
-    const snq_step *const *family = type & SNQ_F64 ? snq_steps_f64_baseline : snq_steps_f32_baseline;
 #ifdef SNQ_HAVE_AVX2
     if (uses_avx2(type))
-        family = type & SNQ_F64 ? snq_steps_f64_avx2 : snq_steps_f32_avx2;
+        return type & SNQ_F64 ? snq_steps_f64_avx2 : snq_steps_f32_avx2;
 #endif
-    for (; *family; family++)
-        for (const snq_step *step = *family; step->name; step++)
-            if (strcmp(step->name, name) == 0)
-                return step;
+    return type & SNQ_F64 ? snq_steps_f64_baseline : snq_steps_f32_baseline;
+}
+
+const snq_step *snq_find_step(const char *name, snq_type type)
+{
+    for (const snq_step *step = snq_steps(type); step->name; step++)
+        if (strcmp(step->name, name) == 0)
+            return step;
     return NULL;
 }
 
@@ -60,7 +63,8 @@ int64_t snq_count_units(const snq_job *job, snq_unit unit)
 size_t snq_scratch_bytes(const snq_step *step, const snq_job *job, snq_type type)
 {
     const size_t size = type & SNQ_F64 ? sizeof(double) : sizeof(float);
-    return step->scratch ? (size_t)step->scratch(job) * size + ALIGNMENT : 0;
+    const int64_t reals = step->scratch(job);
+    return reals ? (size_t)reals * size + ALIGNMENT : 0;
 }
 
 snq_status snq_run(const snq_step *step, const snq_job *job, int64_t begin, int64_t end, void *scratch,

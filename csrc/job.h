@@ -12,35 +12,65 @@
 
 enum { SNQ_MAX_ARRAYS = 10, SNQ_MAX_PARAMS = 10, SNQ_MAX_SUMS = 4 };
 
+/* How a caller breaks off a long step: see snq_stopped. */
+typedef struct snq_watch {
+    int64_t budget;                       /* elements of work until the next poll, which renews it or returns 1 */
+    int (*poll)(struct snq_watch *watch);
+} snq_watch;
+
 typedef struct {
     int64_t batch;
     int64_t shape[3]; /* (slabs, rows, columns): 1-D is (1, 1, n) and 2-D is (h, 1, w) */
-    int64_t extra;    /* elements in the 's' operand */
+    int64_t extra;    /* elements in the SOURCE operand */
     int64_t width;    /* and in each of its lines */
-    int64_t table_rows; /* in the 'm' operand */
+    int64_t table_rows; /* in the TABLE operand */
     int ndim;
     int parts; /* reals per element: 1, or 2 if complex */
     int depth; /* wavelet levels, iterations or sweeps */
     int order; /* the k of Db k */
     void *array[SNQ_MAX_ARRAYS];
-    double param[SNQ_MAX_PARAMS];
+    double param[SNQ_MAX_PARAMS]; /* both in the order of steps.def; arguments.h gives them their names */
+    snq_watch *watch;             /* or NULL */
 } snq_job;
 
 /* What `begin` and `end` count. Steps by element ignore the shape. */
 typedef enum { SNQ_BY_ELEMENT, SNQ_BY_ROW, SNQ_BY_SLAB, SNQ_BY_IMAGE, SNQ_WHOLE } snq_unit;
 
-/* `operands` has a letter per array, in capitals if it is written, followed by '?' if it may be NULL:
- *   x  an element per pixel          r  a real per pixel          i  an int64 per pixel
- *   g  ndim elements per pixel       c  wavelet coefficients      s  `extra` elements
- *   t  a real per row                d  two doubles per slab      k  two doubles per line of 's'
- *   m  a table with rows as long as the lines of 's' */
+typedef enum {
+    SNQ_PIXELS,       /* an element per pixel */
+    SNQ_REALS,        /* a real per pixel */
+    SNQ_INDICES,      /* an int64 per pixel */
+    SNQ_FIELD,        /* ndim elements per pixel */
+    SNQ_COEFFICIENTS, /* the wavelet coefficients of each image */
+    SNQ_SOURCE,       /* any number of elements, in lines; it sets `extra` and `width` */
+    SNQ_TABLE,        /* rows as long as those lines */
+    SNQ_ROW_REALS,    /* a real per row */
+    SNQ_SLAB_PAIRS,   /* two doubles per slab */
+    SNQ_LINE_PAIRS,   /* two doubles per line of the source */
+    SNQ_NUMBER,       /* this and those below are not arrays */
+    SNQ_SUM,
+    SNQ_AXES,
+    SNQ_LEVELS,
+    SNQ_DEPTH,
+    SNQ_ORDER
+} snq_form;
+
 typedef struct {
     const char *name;
-    const char *operands;
+    snq_form form;
+    int written, optional;
+} snq_argument;
+
+typedef struct {
+    const char *name;
+    const snq_argument *arguments; /* up to one with no name */
     snq_unit unit;
     snq_status (*run)(const snq_job *job, int64_t begin, int64_t end, void *scratch, double *sums);
-    int64_t (*scratch)(const snq_job *job); /* reals of scratch per caller, or NULL for none */
+    int64_t (*scratch)(const snq_job *job); /* reals of scratch per caller */
 } snq_step;
+
+/* The steps built for `type`, up to one with no name. */
+const snq_step *snq_steps(snq_type type);
 
 /* The step of that name, built for `type`; NULL if there is none. */
 const snq_step *snq_find_step(const char *name, snq_type type);
@@ -54,6 +84,13 @@ size_t snq_scratch_bytes(const snq_step *step, const snq_job *job, snq_type type
 /* Adds to sums[0 .. SNQ_MAX_SUMS). `scratch` needs no alignment. */
 snq_status snq_run(const snq_step *step, const snq_job *job, int64_t begin, int64_t end, void *scratch,
                    double *sums);
+
+/* A step whose units can be long calls this with the elements that it is about to work on, and if it is true returns
+ * as soon as it can. It then stays true, and the outputs mean nothing. */
+static inline int snq_stopped(const snq_job *job, int64_t elements)
+{
+    return job->watch && (job->watch->budget -= elements) < 0 && job->watch->poll(job->watch);
+}
 
 static inline int64_t snq_round_up(int64_t n, int64_t multiple)
 {

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import subnyq as sn
-from subnyq.kernels import _native
+from subnyq._core import _native
 
 settings.register_profile(
     "seeded",

@@ -15,9 +15,10 @@ from support import DTYPES, coin, error, noise, rounding
 
 import subnyq as sn
 from subnyq import kernels
-from subnyq.kernels import _native, _steps
-from subnyq.operators._plans import Rows
-from subnyq.solvers._ball import Ball
+from subnyq._core import _native
+from subnyq.kernels import _steps
+from subnyq.operators import Rows
+from subnyq.terms import Constraint
 
 
 @st.composite
@@ -82,10 +83,10 @@ def test_l21_optimality(x, threshold):
 def test_projection_on_the_unit_ball(point, nearest, gram):
     point = np.array(point, float)
     rows = Rows(sn.Mask(np.ones(2))._plan(point.dtype), np.zeros(2), gram, exact=True)
-    np.testing.assert_allclose(point - Ball(rows, 1.0, point).correct(point), nearest)
+    np.testing.assert_allclose(point - Constraint(rows, point, 1.0).correct(point), nearest)
 
 
-STEPS = [step for step in vars(_steps).values() if isinstance(step, _native.Step)]
+STEPS = list(_native.STEPS.values())
 numbers = st.sampled_from([0, 1, -1, 0.5, 3, 1e-300, -1e300, np.inf, np.nan])
 
 
@@ -106,13 +107,34 @@ def test_the_binding_refuses_or_survives_anything(step, data):
         np.ones(shape)[::-1],
     ]
     odd += [np.full(shape, value) for value in (0, -1, 2**40)]
-    arrays = data.draw(st.lists(st.one_of(usual, usual, usual, st.sampled_from(odd)), max_size=8))
-    params = data.draw(st.lists(numbers, max_size=8))
-    if step is _steps.project_bounds:
-        params = params[:2]  # the third is how long to run
-    sizes = data.draw(st.tuples(st.integers(-1, 4), st.sampled_from([-1, 0, 1, 2, 63]), st.integers(0, 11)))
+    array = st.one_of(usual, usual, usual, usual, usual, st.sampled_from(odd))
+    kinds = {"ndim": st.integers(-1, 4), "order": st.integers(0, 11), "sweeps": st.integers(-1, 2)}
+    kinds |= dict.fromkeys(("levels", "iterations"), st.sampled_from([-1, 0, 1, 2, 63]))
+    arguments = {
+        name: data.draw(kinds.get(name, array if name in step.arrays else numbers)) for name in step.names
+    }
     with contextlib.suppress(TypeError, ValueError, FloatingPointError):
-        assert len(step(tuple(arrays), tuple(params), *sizes)) == 4
+        assert isinstance(step(**arguments), tuple | float | None)
+
+
+def test_a_step_wants_each_of_its_arguments_by_name():
+    x = np.ones(4)
+    assert _steps.ball_dual(dual=x, residual=6 * x, gram=2 * x, slack=1) == 16
+    with pytest.raises(TypeError, match="slack is missing"):
+        _steps.ball_dual(dual=x, residual=x, gram=x)
+    with pytest.raises(TypeError, match="gram is missing"):
+        _steps.ball_dual(dual=x, residual=x, slack=1)
+    with pytest.raises(TypeError, match="no argument 'slak'"):
+        _steps.ball_dual(dual=x, residual=x, gram=x, slak=1)
+
+
+@pytest.mark.parametrize("terms", [1, 3, 8, 9, 20])
+def test_lazy_sums_equal_numpys(terms):
+    a, b, *rest = noise((terms + 2, 37), complex)
+    out, expected = a.copy(), a - 2 * (b + sum(rest)) / 5
+    moved = _native.replace(out, out - 2 * (_native.lazy(b) + _native.lazy(*rest)) / np.float64(5))
+    assert error(out, expected) < 1e-14
+    assert moved == pytest.approx(np.linalg.norm(expected - a))
 
 
 HUGE = np.broadcast_to(np.float32(1), (10**6, 10**6))

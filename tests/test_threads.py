@@ -6,7 +6,7 @@ import pytest
 
 import subnyq as sn
 from subnyq import _threads
-from subnyq._counter import Counter
+from subnyq._core._counter import Counter
 
 LARGE = 64 * _threads.WORTH_A_THREAD
 

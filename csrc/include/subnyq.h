@@ -10,7 +10,8 @@
  *             Calls may run at once if they write different arrays and use different workspaces.
  * Overlap.    Outputs must not overlap inputs, except where a function says so.
  * Status.     SNQ_BAD_ARGUMENT is returned before anything is written. After SNQ_NOT_FINITE the outputs
- *             are unspecified. The values of the codes will not change. */
+ *             are unspecified. NaN in an array of weights or bounds gives SNQ_NOT_FINITE, and a negative weight
+ *             SNQ_BAD_ARGUMENT. The values of the codes will not change. */
 #ifndef SUBNYQ_H
 #define SUBNYQ_H
 

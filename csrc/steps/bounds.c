@@ -4,7 +4,7 @@
  * constraints", for any number of frames). `dual` holds one signed multiplier image per frame. */
 #include "wavelet.h"
 
-static int64_t bounds_scratch(const snq_job *job)
+SCRATCH(bounds_scratch)
 {
     return (2 * job->batch + 2) * row_pitch(snq_coefficients(job)) + EXPORTED(wavelet_scratch)(job);
 }
@@ -16,20 +16,18 @@ static void sum_backwards(real *images, int64_t frames, int64_t pitch, int64_t n
         EACH_VECTOR(0, n, store(p - pitch + i, load(p - pitch + i, m) + load(p + i, m), m););
 }
 
-/* Operands: u and v out, u and v in, dual, lower, upper. Parameters: lower, upper, sweeps, and whether the
- * dual is known to be zero. */
+/* `cold` says that the dual is known to be zero. */
 STEP(project_bounds)
 {
-    real *u_out = job->array[0], *v_out = job->array[1], *dual = job->array[4];
-    const real *u = job->array[2], *v = job->array[3], *lower = job->array[5], *upper = job->array[6];
+    real *u_out = arg.u_out, *v_out = arg.v_out, *dual = arg.dual;
+    const real *u = arg.u, *v = arg.v;
     const int64_t frames = job->batch, n = snq_pixels(job), size = snq_coefficients(job), pitch = row_pitch(size);
     real *shift = scratch, *delta = shift + frames * pitch; /* shift_i = W^T sum_{j >= i} dual_j */
     real *running = delta + frames * pitch, *moved = running + pitch, *work = moved + pitch;
-    const vec lo = splat(job->param[0]), hi = splat(job->param[1]);
     if (job->parts != 1 || begin == end)
         return SNQ_BAD_ARGUMENT;
 
-    if (job->param[3]) {
+    if (arg.cold) {
         memset(shift, 0, frames * pitch * sizeof(real));
     } else {
         for (int64_t j = 0; j < frames; j++)
@@ -38,8 +36,8 @@ STEP(project_bounds)
         for (int64_t j = 0; j < frames; j++)
             EXPORTED(analyse)(job, shift + j * pitch, delta + j * pitch, 1, work);
     }
-    for (double sweep = 1; sweep <= job->param[2]; sweep++) {
-        for (int64_t j = 0; j < frames; j++) {
+    for (double sweep = 1; sweep <= arg.sweeps && !snq_stopped(job, 0); sweep++) {
+        for (int64_t j = 0; j < frames && !snq_stopped(job, size); j++) {
             const real *c = shift + j * pitch;
             real *frame = delta + j * pitch;
             const vec gram = splat(2.0 * (j + 1)), step = 1 / gram;
@@ -54,16 +52,16 @@ STEP(project_bounds)
                 const int64_t at = j * n + i;
                 const vec old = load(dual + at, m), before = j ? load(moved + i, m) : ZERO;
                 const vec g = load(frame + i, m) + before - gram * old;
-                const vec new = (vclip(g, load_or(lower, lo, at, m, 1), load_or(upper, hi, at, m, 1)) - g) * step;
+                const vec new = (CLIP(g, arg, at, m) - g) * step;
                 store(dual + at, new, m);
                 store(frame + i, new - old, m);
                 store(moved + i, before + gram * (new - old), m);
             });
         }
         sum_backwards(delta, frames, pitch, n);
-        for (int64_t j = 0; j < frames; j++) {
+        for (int64_t j = 0; j < frames && !snq_stopped(job, size); j++) {
             real *c = shift + j * pitch;
-            const bool last = sweep + 1 > job->param[2];
+            const bool last = sweep + 1 > arg.sweeps;
             EXPORTED(analyse)(job, running, delta + j * pitch, 1, work);
             EACH_VECTOR(0, size, {
                 const int64_t at = j * size + i;
@@ -79,8 +77,3 @@ STEP(project_bounds)
     }
     return SNQ_OK;
 }
-
-const snq_step EXPORTED(bounds)[] = {
-    {"project_bounds", "CCccXr?r?", SNQ_WHOLE, project_bounds, bounds_scratch},
-    {0},
-};

@@ -6,10 +6,9 @@
  * passed over once for all of them. A range of slabs is extended by the distance that information can
  * travel in that many iterations, so its result does not depend on how the image was divided.
  *
- * Operands: u, x, weight map, dual in, dual out, extrapolated dual in and out, and per slab the duality gap
- * and primal value. Duals are in units of the weight. Inputs and outputs may be the same arrays only if one
- * call covers whole images.
- * Parameters: weight, the rough size of x (the unit of the work, the gap and the value), iterations so far. */
+ * Duals, and their extrapolations `ahead`, are in units of the weight. The new ones may be the same arrays as the old
+ * only if one call covers whole images. `report` gets each slab's duality gap and primal value. `size` is the rough
+ * size of x, and the unit of the work and the report. `done` counts the iterations so far. */
 #include "simd.h"
 
 enum { FRONT = LINE /* zeros before each row, which the divergence reads */ };
@@ -21,6 +20,7 @@ typedef struct {
 
 typedef struct {
     const snq_job *job;
+    chambolle_args arg;
     real *ring, *images, *zeros;
     int64_t n, rows, pitch, field, slots;
     real scale, weight; /* 1 / unit, a power of two; and the weight in that unit */
@@ -31,7 +31,7 @@ static int64_t slots(const snq_job *job) { return job->depth + 3 < job->shape[0]
 static int64_t pitch(const snq_job *job) { return row_pitch(job->shape[2] * job->parts + FRONT + LANES); }
 static int64_t images(const snq_job *job) { return job->shape[0] > 1 ? job->depth + 1 : 1; }
 
-static int64_t chambolle_scratch(const snq_job *job)
+SCRATCH(chambolle_scratch)
 {
     return (slots(job) * (2 + 2 * job->ndim) + images(job) + 1) * job->shape[1] * pitch(job) + FRONT;
 }
@@ -136,7 +136,7 @@ INLINE void iterate(const Work *shared, real *image, const Slab slab, const Slab
 INLINE void read_slab(const Work *work, Slab slab, int64_t index, int ndim, int parts)
 {
     const snq_job *job = work->job;
-    const real *x = job->array[1], *weight = job->array[2], *dual = job->array[3], *ahead = job->array[5];
+    const real *x = work->arg.x, *weight = work->arg.map, *dual = work->arg.dual, *ahead = work->arg.ahead;
     const int64_t n = work->n, size = job->batch * snq_pixels(job) * parts;
     const vec scale = splat(work->scale), unit = splat(work->weight);
     for (int64_t row = 0; row < work->rows; row++) {
@@ -171,8 +171,8 @@ INLINE void write_slab(const Work *shared, real *image, Slab slab, Slab next, in
 {
     const Work copy = *shared, *work = &copy;
     const snq_job *job = work->job;
-    real *out = job->array[0], *dual = job->array[4], *ahead = job->array[6];
-    double *report = job->array[7];
+    real *out = work->arg.out, *dual = work->arg.new_dual, *ahead = work->arg.new_ahead;
+    double *report = work->arg.report;
     const int64_t n = work->n, size = job->batch * snq_pixels(job) * parts;
     const vec unscale = splat(1 / work->scale), uniform = splat(work->weight);
     const vec per_unit = 1 / uniform;
@@ -230,11 +230,13 @@ INLINE void sweep(const Work *work, int64_t begin, int64_t end, int ndim, int pa
         int t = lead < count ? 0 : (int)(lead - count + 1);
         int64_t slot = (lead - t) % work->slots;
         for (; t <= depth && t <= lead; t++, slot = (slot ? slot : work->slots) - 1) {
+            if (snq_stopped(job, work->field))
+                return;
             const int64_t k = lead - t;
             const bool last = k + 1 == count;
             const Slab slab = slab_at(work, slot, ndim);
             const Slab next = slab_at(work, slot + 1 < work->slots ? slot + 1 : 0, ndim);
-            const real done = (real)job->param[2] + t, momentum = done / (done + 3);
+            const real done = (real)work->arg.done + t, momentum = done / (done + 3);
             real *image = work->images + (job->shape[0] > 1 ? t : 0) * work->field;
             if (k == 0)
                 start_image(work, image, slab.x, t < depth ? slab.ahead : slab.dual, ndim, parts);
@@ -252,27 +254,23 @@ INLINE void sweep(const Work *work, int64_t begin, int64_t end, int ndim, int pa
 SHAPED_STEP(chambolle)
 {
     Work work = {.job = job,
+                 .arg = arg,
                  .ring = scratch + FRONT,
                  .n = job->shape[2] * job->parts,
                  .rows = job->shape[1],
                  .pitch = pitch(job),
                  .field = job->shape[1] * pitch(job),
                  .slots = slots(job),
-                 .weighted = job->array[2] != NULL};
-    const int reach = BY_PRECISION(125, 1021), exponent = ilogb(fmax(job->param[1], ldexp(1, -reach)));
+                 .weighted = arg.map != NULL};
+    const int reach = BY_PRECISION(125, 1021), exponent = ilogb(fmax(arg.size, ldexp(1, -reach)));
     work.scale = (real)ldexp(1, exponent < reach ? -exponent : -reach);
-    work.weight = (real)fmin(fmax(job->param[0] * work.scale, TINY), 1e12);
+    work.weight = (real)fmin(fmax(arg.weight * work.scale, TINY), 1e12);
     work.images = work.ring + work.slots * (2 + 2 * job->ndim) * work.field;
     work.zeros = work.images + images(job) * work.field;
-    memset(scratch, 0, chambolle_scratch(job) * sizeof(real));
-    while (begin < end) {
+    memset(scratch, 0, EXPORTED(chambolle_scratch)(job) * sizeof(real));
+    while (begin < end && !snq_stopped(job, 0)) {
         const int64_t bottom = begin - begin % job->shape[0] + job->shape[0], stop = end < bottom ? end : bottom;
         sweep(&work, begin, stop, ndim, parts);
         begin = stop;
     }
 }
-
-const snq_step EXPORTED(chambolle)[] = {
-    {"chambolle", "Xxr?g?G?g?G?D?", SNQ_BY_SLAB, chambolle, chambolle_scratch},
-    {0},
-};

@@ -25,11 +25,11 @@ typedef struct {
     real *difference[3], *square[3], *decay[3], *rest;
 } Rows;
 
-static int64_t rows_scratch(const snq_job *job) { return 11 * row_pitch(job->shape[2] * job->parts + LANES); }
+SCRATCH(rows_scratch) { return 11 * row_pitch(job->shape[2] * job->parts + LANES); }
 
 static Rows lay_out(const snq_job *job, real *scratch)
 {
-    const int64_t pitch = rows_scratch(job) / 11;
+    const int64_t pitch = EXPORTED(rows_scratch)(job) / 11;
     Rows rows = {.rest = scratch + 11 * pitch};
     memset(scratch, 0, 11 * pitch * sizeof(real));
     for (int a = 0; a < 3; a++) {
@@ -80,21 +80,20 @@ INLINE void keep_differences(const Rows *rows, const vec *d, int64_t i, bool sep
         store(rows->square[0] + i, both_parts(square, parts), LANES);
 }
 
-static int64_t phuber_scratch(const snq_job *job)
+SCRATCH(phuber_scratch)
 {
-    return rows_scratch(job) + (job->shape[1] + 1) * row_pitch(job->shape[2] * job->parts);
+    return EXPORTED(rows_scratch)(job) + (job->shape[1] + 1) * row_pitch(job->shape[2] * job->parts);
 }
 
-/* Adds the gradient of factor |x - clip(x)|^q to a row. */
+/* Adds the gradient of penalty |x - clip(x)|^q to a row. */
 static __attribute__((noinline)) void range_penalty(const snq_job *job, int64_t at, int64_t n, Sum *value)
 {
-    real *out = job->array[0];
-    const real *x = job->array[1], *lower = job->array[2], *upper = job->array[3];
-    const double q = job->param[6];
-    const vec lo = splat(job->param[4]), hi = splat(job->param[5]), slope = splat(q * job->param[7]);
+    const phuber_args arg = phuber_unpack(job);
+    real *out = arg.gradient;
+    const double q = arg.q;
+    const vec slope = splat(q * arg.penalty);
     EACH_VECTOR(at, at + n, {
-        const vec v = load(x + i, m);
-        const vec excess = first_lanes(v - vclip(v, load_or(lower, lo, i, m, 1), load_or(upper, hi, i, m, 1)), m);
+        const vec v = load(arg.x + i, m), excess = first_lanes(v - CLIP(v, arg, i, m), m);
         if (any(excess != 0)) {
             const vec size = q == 2 ? vabs(excess) : keep(excess != 0, vpow(vabs(excess), splat(q - 1)));
             add(value, size * vabs(excess));
@@ -106,8 +105,9 @@ static __attribute__((noinline)) void range_penalty(const snq_job *job, int64_t 
 INLINE void phuber_slabs(const snq_job *job, int64_t begin, int64_t end, real *scratch, double *sums,
                          bool separate, int ndim, int parts)
 {
-    real *out = job->array[0], *weights = job->array[4];
-    const double p = job->param[0], mu = job->param[1], factor = job->param[2];
+    const phuber_args arg = phuber_unpack(job);
+    real *out = arg.gradient, *weights = arg.weights;
+    const double p = arg.p, mu = arg.mu, factor = arg.factor;
     const int64_t n = job->shape[2] * parts, lines = ndim > 2 ? job->shape[1] : 1, pitch = row_pitch(n);
     const int64_t size = job->batch * snq_pixels(job) * parts;
     const int groups = separate ? ndim : 1;
@@ -116,8 +116,9 @@ INLINE void phuber_slabs(const snq_job *job, int64_t begin, int64_t end, real *s
     const vec half_p = splat(p / 2), knee = splat(1 - p / 2);
     Sum value = {0}, penalty = {0};
     /* The flux from the slab before the range is computed again, and nothing is written for it. */
-    for (int64_t row = (begin - (begin % job->shape[0] != 0)) * lines; row < end * lines; row++) {
-        const real *x = (const real *)job->array[1] + row * n;
+    for (int64_t row = (begin - (begin % job->shape[0] != 0)) * lines; row < end * lines && !snq_stopped(job, n);
+         row++) {
+        const real *x = arg.x + row * n;
         const Neighbours near = neighbours(job, row, false, ndim);
         const bool wanted = row >= begin * lines;
         real *inflow[2] = {rows.rest + (1 + row % lines) * pitch, rows.rest}, *along = rows.difference[ndim - 1];
@@ -158,19 +159,18 @@ INLINE void phuber_slabs(const snq_job *job, int64_t begin, int64_t end, real *s
                     store(out + row * n + i, gain * (load(rows.square[2] + i, m) + load(along + i - parts, m)), m););
         for (int a = 0; a < ndim && weights; a++)
             memcpy(weights + a * size + row * n, rows.decay[separate ? a : 0], n * sizeof(real));
-        if (parts == 1 && job->param[7] != 0)
+        if (parts == 1 && arg.penalty != 0)
             range_penalty(job, row * n, n, &penalty);
     }
     sums[0] += total(&value) / parts * pow(mu, p);
     sums[1] += total(&penalty);
 }
 
-/* The gradient of factor sum huber(|D x| / sqrt 2) + penalty sum |x - clip(x)|^q, and optionally the field
- * max(|D x| / (sqrt 2 mu), 1)^(p - 2). Parameters: p, mu, factor, anisotropic, lower, upper, q, penalty.
- * Sums: the two terms, without their factors. */
+/* The gradient of factor sum huber(|D x| / sqrt 2) + penalty sum |x - clip(x)|^q, and optionally the `weights`
+ * max(|D x| / (sqrt 2 mu), 1)^(p - 2). Sums: the two terms, without their factors. */
 SHAPED_STEP(phuber)
 {
-    if (job->param[3] && ndim > 1)
+    if (arg.anisotropic && ndim > 1)
         phuber_slabs(job, begin, end, scratch, sums, true, ndim, parts);
     else
         phuber_slabs(job, begin, end, scratch, sums, false, ndim, parts);
@@ -179,19 +179,18 @@ SHAPED_STEP(phuber)
 /* Sums along a direction h: weights |D h|^2, and h^2 where x is outside the bounds. */
 SHAPED_STEP(curvature)
 {
-    const real *weights = job->array[1], *x = job->array[2], *lower = job->array[3], *upper = job->array[4];
+    const real *weights = arg.weights, *x = arg.x;
     const int64_t n = job->shape[2] * parts, size = job->batch * snq_pixels(job) * parts;
-    const vec lo = splat(job->param[0]), hi = splat(job->param[1]);
     Sum smooth = {0}, outside = {0};
     for (int64_t row = begin; row < end; row++) {
-        const real *h = (const real *)job->array[0] + row * n;
+        const real *h = arg.direction + row * n;
         const Neighbours near = neighbours(job, row, false, ndim);
         EACH_DIFFERENCE(h, n, near, false, {
             const int64_t at = row * n + i;
             UNROLL for (int a = 0; a < ndim; a++) add(&smooth, load(weights + a * size + at, m) * d[a] * d[a]);
-            if (x) {
+            if (x && parts == 1) {
                 const vec v = load(x + at, m), along = load(h + i, m);
-                const mask active = (v < load_or(lower, lo, at, m, parts)) | (v > load_or(upper, hi, at, m, parts));
+                const mask active = (v < LOWER(arg, at, m)) | (v > UPPER(arg, at, m));
                 add(&outside, keep(active, along * along));
             }
         });
@@ -201,21 +200,20 @@ SHAPED_STEP(curvature)
 }
 
 /* The ADMM update of the split d = D x under p-shrinkage:
- *     z = D x + rescale dual;   dual = z max(|z| / tau, 1)^(p - 2);   d = z - dual;   flux = d - dual
- * and flux -= D x if linearised. Parameters: p, tau, rescale, anisotropic, periodic, linearised.
- * Sum: the number of nonzero d. */
+ *     z = D x + rescale dual;   dual = z max(|z| / threshold, 1)^(p - 2);   d = z - dual;   flux = d - dual
+ * and flux -= D x if linearised. Sum: the number of nonzero d. */
 SHAPED_STEP(pshrink)
 {
-    real *flux = job->array[0], *dual = job->array[1];
-    const double p = job->param[0], tau = job->param[1];
-    const bool separate = job->param[3] != 0, periodic = job->param[4] != 0;
+    real *flux = arg.flux, *dual = arg.dual;
+    const double p = arg.p, tau = arg.threshold;
+    const bool separate = arg.anisotropic != 0, periodic = arg.periodic != 0;
     const int64_t n = job->shape[2] * parts, size = job->batch * snq_pixels(job) * parts;
     const Rows rows = lay_out(job, scratch);
-    const vec rescale = splat(job->param[2]), per_tau = splat(1 / tau), threshold = splat(tau);
-    const bool linearised = job->param[5] != 0;
+    const vec rescale = splat(arg.rescale), per_tau = splat(1 / tau), threshold = splat(tau);
+    const bool linearised = arg.linearised != 0;
     Sum support = {0};
     for (int64_t row = begin; row < end; row++) {
-        const real *x = (const real *)job->array[2] + row * n;
+        const real *x = arg.x + row * n;
         const Neighbours near = neighbours(job, row, periodic, ndim);
         EACH_DIFFERENCE(x, n, near, periodic, {
             UNROLL for (int a = 0; a < ndim; a++)
@@ -240,18 +238,18 @@ SHAPED_STEP(pshrink)
     sums[0] += total(&support) / parts;
 }
 
-/* out = param[1] D^T flux + param[2] first + param[3] second; periodic if param[0]. Unless periodic, the
+/* out = factor D^T flux + first_factor first + second_factor second. Unless periodic, the
  * flux must be zero on the far edge of its axis. */
 SHAPED_STEP(gradient_adjoint)
 {
     const int64_t n = job->shape[2] * parts, size = job->batch * snq_pixels(job) * parts;
-    const bool periodic = job->param[0] != 0;
-    const vec factor = splat(job->param[1]), first_factor = splat(job->param[2]);
-    const vec second_factor = splat(job->param[3]);
-    const real *first = job->array[2], *second = job->array[3];
+    const bool periodic = arg.periodic != 0;
+    const vec factor = splat(arg.factor), first_factor = splat(arg.first_factor);
+    const vec second_factor = splat(arg.second_factor);
+    const real *first = arg.first, *second = arg.second;
     for (int64_t row = begin; row < end; row++) {
-        real *out = (real *)job->array[0] + row * n;
-        const real *flux = (const real *)job->array[1] + row * n, *along = flux + (ndim - 1) * size;
+        real *out = arg.out + row * n;
+        const real *flux = arg.flux + row * n, *along = flux + (ndim - 1) * size;
         const Neighbours near = neighbours(job, row, periodic, ndim);
 #define ADJOINT(left)                                                                                      \
     vec v = (left) - load(along + i, m);                                                                   \
@@ -275,10 +273,10 @@ SHAPED_STEP(gradient_adjoint)
 SHAPED_STEP(gradient_size)
 {
     const int64_t n = job->shape[2] * parts;
-    real *out = job->array[0];
+    real *out = arg.out;
     Sum sum = {0};
     for (int64_t row = begin; row < end; row++) {
-        const real *x = (const real *)job->array[1] + row * n;
+        const real *x = arg.x + row * n;
         const Neighbours near = neighbours(job, row, false, ndim);
         EACH_DIFFERENCE(x, n, near, false, {
             vec square = ZERO;
@@ -290,12 +288,3 @@ SHAPED_STEP(gradient_size)
     }
     sums[0] += total(&sum) / parts;
 }
-
-const snq_step EXPORTED(gradient)[] = {
-    {"phuber", "Xxr?r?G?", SNQ_BY_SLAB, phuber, phuber_scratch},
-    {"curvature", "xgx?r?r?", SNQ_BY_ROW, curvature, NULL},
-    {"pshrink", "GGx", SNQ_BY_ROW, pshrink, rows_scratch},
-    {"gradient_adjoint", "Xgx?x?", SNQ_BY_ROW, gradient_adjoint, NULL},
-    {"gradient_size", "Rx", SNQ_BY_ROW, gradient_size, NULL},
-    {0},
-};

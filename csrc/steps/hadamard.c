@@ -32,12 +32,13 @@ static void radix4(real *x, int64_t n, int64_t q)
 }
 
 /* Depth first, so that all but the last few passes run in cache. */
-static void transform(real *x, int64_t n, int parts)
+static void transform(const snq_job *job, real *x, int64_t n, int parts)
 {
     if (n > 2048) {
-        for (int k = 0; k < 4; k++)
-            transform(x + k * (n / 4), n / 4, parts);
-        radix4(x, n, n / 4);
+        for (int k = 0; k < 4 && !snq_stopped(job, 0); k++)
+            transform(job, x + k * (n / 4), n / 4, parts);
+        if (!snq_stopped(job, n))
+            radix4(x, n, n / 4);
         return;
     }
     EACH_VECTOR(0, n, store(x + i, within_vector(load(x + i, m), m, parts), m););
@@ -58,11 +59,6 @@ STEP(hadamard)
     if (n & (n - 1))
         return SNQ_BAD_ARGUMENT;
     for (int64_t row = begin; row < end; row++)
-        transform((real *)job->array[0] + row * n, n, job->parts);
+        transform(job, arg.x + row * n, n, job->parts);
     return SNQ_OK;
 }
-
-const snq_step EXPORTED(hadamard)[] = {
-    {"hadamard", "X", SNQ_BY_ROW, hadamard, NULL},
-    {0},
-};

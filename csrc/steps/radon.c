@@ -3,12 +3,12 @@
  * The pixel at (row, column), counted from the image's centre, lands at s = axis + column cos - row sin on
  * the detector, and gives detector t the weight max(0, 1 - |t - s| / w) / w, where w = max(|cos|, |sin|).
  * Both directions read two neighbours for each value that they write, so neither has write conflicts.
- * param[0] is the axis; the last operand holds (cos, sin) for each angle. */
+ * `center` is the axis, and `directions` holds (cos, sin) for each angle. */
 #include "simd.h"
 
 enum { GUARD = 4 * LANES /* zeros on each side of a line, so that reads near it need no test */ };
 
-static int64_t radon_scratch(const snq_job *job)
+SCRATCH(radon_scratch)
 {
     const int64_t lines = job->extra / job->width;
     return (lines > job->width ? lines : job->width) + 2 * GUARD;
@@ -65,17 +65,16 @@ static void resample(real *out, int64_t count, const real *line, int64_t n, doub
     });
 }
 
-/* Operands: sinogram, image, directions. A ray is followed across the rows or the columns, whichever it
- * meets more squarely. */
+/* A ray is followed across the rows or the columns, whichever it meets more squarely. */
 STEP(project)
 {
-    real *sinogram = job->array[0];
-    const real *image = job->array[1];
-    const double *direction = job->array[2];
+    real *sinogram = arg.sinogram;
+    const real *image = arg.image;
+    const double *direction = arg.directions;
     const int64_t detectors = job->shape[2], size[2] = {job->extra / job->width, job->width};
     memset(sinogram + begin * detectors, 0, (end - begin) * detectors * sizeof(real));
     for (int axis = 0; axis < 2; axis++)
-        for (int64_t k = 0; k < size[axis]; k++) {
+        for (int64_t k = 0; k < size[axis] && !snq_stopped(job, (end - begin) * detectors); k++) {
             const int64_t n = size[1 - axis];
             const real *line = NULL;
             for (int64_t a = begin; a < end; a++) {
@@ -85,7 +84,7 @@ STEP(project)
                 if (!line)
                     line = guard_line(scratch, image + k * (axis ? 1 : size[1]), n, axis ? size[1] : 1);
                 const double step = 1 / by_axis[1 - axis];
-                const double shift = job->param[0] + (double)(k - size[axis] / 2) * by_axis[axis];
+                const double shift = arg.center + (double)(k - size[axis] / 2) * by_axis[axis];
                 resample(sinogram + a * detectors, detectors, line, n, (double)(n / 2) - shift * step, step, 1,
                          fabs(step));
             }
@@ -93,27 +92,20 @@ STEP(project)
     return SNQ_OK;
 }
 
-/* Operands: image, sinogram, directions. */
 STEP(back_project)
 {
-    real *image = job->array[0];
-    const real *sinogram = job->array[1];
-    const double *direction = job->array[2];
+    real *image = arg.image;
+    const real *sinogram = arg.sinogram;
+    const double *direction = arg.directions;
     const int64_t n = job->shape[2], detectors = job->width;
     memset(image + begin * n, 0, (end - begin) * n * sizeof(real));
-    for (int64_t a = 0; a < job->extra / detectors; a++) {
+    for (int64_t a = 0; a < job->extra / detectors && !snq_stopped(job, (end - begin) * n); a++) {
         const double c = direction[2 * a], s = direction[2 * a + 1], narrow = 1 / fmax(fabs(c), fabs(s));
         const real *line = guard_line(scratch, sinogram + a * detectors, detectors, 1);
         for (int64_t row = begin; row < end; row++) {
-            const double start = job->param[0] - (double)(n / 2) * c - (double)(row - job->shape[0] / 2) * s;
+            const double start = arg.center - (double)(n / 2) * c - (double)(row - job->shape[0] / 2) * s;
             resample(image + row * n, n, line, detectors, start, c, narrow, narrow);
         }
     }
     return SNQ_OK;
 }
-
-const snq_step EXPORTED(radon)[] = {
-    {"project", "Xsd", SNQ_BY_SLAB, project, radon_scratch},
-    {"back_project", "Xsk", SNQ_BY_SLAB, back_project, radon_scratch},
-    {0},
-};

@@ -1,5 +1,5 @@
-/* Work on arrays of frame coefficients. `depth` locates the coarse band, which the sums leave out
- * because it grows with the image's offset; depth 0 means that there is none. */
+/* Work on arrays of frame coefficients. `levels` locates the coarse band, which the sums leave out
+ * because it grows with the image's offset; 0 means that there is none. */
 #include "simd.h"
 
 /* Reals at the start of a row that lie in the coarse band. */
@@ -13,11 +13,11 @@ static int64_t coarse_part(const snq_job *job, int64_t row)
     return job->depth ? (job->shape[2] >> job->depth) * job->parts : 0;
 }
 
-INLINE void clip_dual_range(const snq_job *job, int64_t begin, int64_t end, Sum *size, int parts)
+INLINE void clip_dual_range(clip_dual_args arg, int64_t begin, int64_t end, Sum *size, int parts)
 {
-    real *dual = job->array[0];
-    const real *coefficients = job->array[1], *weight = job->array[2];
-    const vec step = splat(job->param[0]), relax = splat(job->param[1]), bound = splat(job->param[2]);
+    real *dual = arg.dual;
+    const real *coefficients = arg.coefficients, *weight = arg.weight;
+    const vec step = splat(arg.step), relax = splat(arg.relax), bound = splat(arg.bound);
     EACH_VECTOR(begin, end, {
         const vec c = load(coefficients + i, m), u = load(dual + i, m);
         const vec radius = bound * load_or(weight, splat(1), i, m, parts);
@@ -26,40 +26,38 @@ INLINE void clip_dual_range(const snq_job *job, int64_t begin, int64_t end, Sum 
     });
 }
 
-INLINE void clip_dual_rows(const snq_job *job, int64_t begin, int64_t end, double *sums, int parts)
+INLINE void clip_dual_rows(const snq_job *job, clip_dual_args arg, int64_t begin, int64_t end, double *sums, int parts)
 {
     const int64_t n = job->shape[2] * parts;
     Sum size = {0}, unused = {0};
     for (int64_t row = begin; row < end; row++) {
         const int64_t split = row * n + coarse_part(job, row);
-        clip_dual_range(job, row * n, split, &unused, parts);
-        clip_dual_range(job, split, (row + 1) * n, &size, parts);
+        clip_dual_range(arg, row * n, split, &unused, parts);
+        clip_dual_range(arg, split, (row + 1) * n, &size, parts);
     }
     sums[0] += total(&size) / parts;
 }
 
-/* dual += relax (clip(dual + step c, bound weight) - dual). Parameters: step, relax, bound.
- * Sum: |c| outside the coarse band. */
+/* dual += relax (clip(dual + step c, bound weight) - dual). Sum: |c| outside the coarse band. */
 STEP(clip_dual)
 {
     if (job->parts == 2)
-        clip_dual_rows(job, begin, end, sums, 2);
+        clip_dual_rows(job, arg, begin, end, sums, 2);
     else
-        clip_dual_rows(job, begin, end, sums, 1);
+        clip_dual_rows(job, arg, begin, end, sums, 1);
     return SNQ_OK;
 }
 
-static int64_t reweight_scratch(const snq_job *job) { return row_pitch((job->shape[2] + 2) * job->parts + LANES); }
+SCRATCH(reweight_scratch) { return row_pitch((job->shape[2] + 2) * job->parts + LANES); }
 
 /* weight = base gamma / (gamma + a), and the dual is rescaled from the weight before. a^2 mixes |c|^2 with a
- * share of its mean over the neighbours.
- * Parameters: gamma, share. Sum: the new weights. */
+ * share, `neighbours`, of its mean over them. Sum: the new weights. */
 SHAPED_STEP(reweight)
 {
-    real *weight = job->array[0], *dual = job->array[1];
-    const real *coefficients = job->array[2], *base = job->array[3], *before = job->array[4];
-    const vec gamma = splat(job->param[0]), own = splat(1 - job->param[1]);
-    const vec share = splat(job->param[1] / (ndim == 1 ? 3 : ndim == 2 ? 9 : 27));
+    real *weight = arg.weight, *dual = arg.dual;
+    const real *coefficients = arg.coefficients, *base = arg.base, *before = arg.before;
+    const vec gamma = splat(arg.gamma), own = splat(1 - arg.neighbours);
+    const vec share = splat(arg.neighbours / (ndim == 1 ? 3 : ndim == 2 ? 9 : 27));
     const int64_t n = job->shape[2] * parts, rows = job->shape[1], slabs = job->shape[0];
     Sum sum = {0};
     real *local = scratch + parts;
@@ -96,9 +94,3 @@ SHAPED_STEP(reweight)
     }
     sums[0] += total(&sum) / parts;
 }
-
-const snq_step EXPORTED(reweighting)[] = {
-    {"clip_dual", "Xxr?", SNQ_BY_ROW, clip_dual, NULL},
-    {"reweight", "RX?xr?r?", SNQ_BY_ROW, reweight, reweight_scratch},
-    {0},
-};

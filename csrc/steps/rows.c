@@ -55,19 +55,19 @@ INLINE vec squared_norms(const real *x, int64_t n)
     return norms;
 }
 
-/* Operands: out, x, thresholds per row. param[0] multiplies them, or is the threshold if there are none. */
+/* Each row's threshold is `threshold` times its weight, if there are any. */
 STEP(prox_l21)
 {
-    const real *thresholds = job->array[2];
+    const real *thresholds = arg.weights;
     const int64_t n = job->shape[2] * job->parts;
-    const double common = job->param[0];
+    const double common = arg.threshold;
     word_index owner[NARROW]; /* the row that each lane of each vector of a group belongs to */
     for (int64_t v = 0; n <= NARROW && v < n; v++)
         owner[v] = word_indices((LANE_INDEX + (lane)v * LANES) / (lane)n);
 
     for (int64_t row = begin; row < end; row += LANES) {
-        const real *x = (const real *)job->array[1] + row * n;
-        real *out = (real *)job->array[0] + row * n;
+        const real *x = arg.x + row * n;
+        real *out = arg.out + row * n;
         if (row + LANES <= end) {
             const vec t = splat(common) * load_or(thresholds, splat(1), row, LANES, 1), square = squared_norms(x, n);
             if (!any(~(square < HUGE_ROOT * HUGE_ROOT) | ((t > 0) & (t < TINY * 1024)))) {
@@ -94,8 +94,3 @@ STEP(prox_l21)
     }
     return SNQ_OK;
 }
-
-const snq_step EXPORTED(rows)[] = {
-    {"prox_l21", "Xxt?", SNQ_BY_ROW, prox_l21, NULL},
-    {0},
-};

@@ -7,12 +7,12 @@ INLINE vec complex_product(vec a, vec b, vec signs)
     return a * PERMUTE(b, b, FIRST_OF_PAIR) + PERMUTE(a, a, PARTNER) * (PERMUTE(b, b, SECOND_OF_PAIR) * signs);
 }
 
-/* out = a b + plus, with b conjugated if param[0]. */
+/* out = a b + plus, with b conjugated if `conjugate`. */
 ELEMENT_STEP(multiply)
 {
-    real *out = job->array[0];
-    const real *a = job->array[1], *b = job->array[2], *plus = job->array[3];
-    const vec signs = (vec){EACH_LANE(MINUS_PLUS)} * (real)(job->param[0] ? -1 : 1);
+    real *out = arg.out;
+    const real *a = arg.a, *b = arg.b, *plus = arg.plus;
+    const vec signs = (vec){EACH_LANE(MINUS_PLUS)} * (real)(arg.conjugate ? -1 : 1);
     EACH_VECTOR(begin, end, {
         const vec u = load(a + i, m), v = load(b + i, m);
         const vec product = parts == 2 ? complex_product(u, v, signs) : u * v;
@@ -20,12 +20,19 @@ ELEMENT_STEP(multiply)
     });
 }
 
+static void multiply_elements(multiply_args arg, int64_t begin, int64_t end, int parts)
+{
+    snq_job job = {.parts = parts};
+    multiply_pack(&job, arg);
+    EXPORTED(multiply)(&job, begin, end, NULL, NULL);
+}
+
 /* out = source[index] factor. Indices are checked: they are data, which the binding cannot size. */
 STEP(gather)
 {
-    real *out = job->array[0];
-    const real *source = job->array[1], *factor = job->array[3];
-    const int64_t *index = job->array[2], size = job->extra;
+    real *out = arg.out;
+    const real *source = arg.source, *factor = arg.factor;
+    const int64_t *index = arg.index, size = job->extra;
     const int parts = job->parts;
     for (int64_t k = begin; k < end; k++) {
         if ((uint64_t)index[k] >= (uint64_t)size)
@@ -35,26 +42,26 @@ STEP(gather)
         else
             memcpy(out + 2 * k, source + 2 * index[k], 2 * sizeof(real));
     }
-    const snq_job product = {.parts = parts, .array = {out, out, (void *)factor}};
-    return factor ? multiply(&product, begin, end, NULL, NULL) : SNQ_OK;
+    if (factor)
+        multiply_elements((multiply_args){.out = out, .a = out, .b = factor}, begin, end, parts);
+    return SNQ_OK;
 }
 
-/* target[index] = values conj(factor), or += if param[0]. */
+/* target[index] = values conj(factor), or += if `add`. */
 STEP(scatter)
 {
     enum { BLOCK = 256 };
-    real *target = job->array[0], block[2 * BLOCK];
-    const real *factor = job->array[3];
-    const int64_t *index = job->array[2], size = job->extra;
+    real *target = arg.target, block[2 * BLOCK];
+    const real *factor = arg.factor;
+    const int64_t *index = arg.index, size = job->extra;
     const int parts = job->parts;
-    const bool accumulate = job->param[0] != 0;
+    const bool accumulate = arg.add != 0;
     for (int64_t start = begin; start < end; start += BLOCK) {
         const int64_t count = end - start < BLOCK ? end - start : BLOCK;
-        real *values = (real *)job->array[1] + start * parts;
+        const real *values = arg.values + start * parts;
         if (factor) {
-            const snq_job product = {
-                .parts = parts, .array = {block, values, (void *)(factor + start * parts)}, .param = {1}};
-            multiply(&product, 0, count, NULL, NULL);
+            const multiply_args product = {.out = block, .a = values, .b = factor + start * parts, .conjugate = 1};
+            multiply_elements(product, 0, count, parts);
             values = block;
         }
         for (int64_t k = 0; k < count; k++) {
@@ -78,9 +85,10 @@ STEP(scatter)
  * values = factor (line . row); the adjoint adds to the spectrum. */
 INLINE snq_status last_stage(const snq_job *job, int64_t begin, int64_t end, bool adjoint)
 {
-    real *values = job->array[0], *spectrum = job->array[1];
-    const real *table = job->array[2], *factor = job->array[5];
-    const int64_t *line = job->array[3], *row = job->array[4], n = 2 * job->width;
+    const finish_dft_args arg = finish_dft_unpack(job); /* start_idft has the same, but writes the spectrum */
+    real *values = arg.values, *spectrum = (real *)arg.spectrum;
+    const real *table = arg.table, *factor = arg.factor;
+    const int64_t *line = arg.line, *row = arg.row, n = 2 * job->width;
     const uint64_t lines = (uint64_t)(job->extra / job->width), rows = (uint64_t)job->table_rows;
     const vec signs = (vec){EACH_LANE(MINUS_PLUS)};
     if (job->parts != 2)
@@ -126,8 +134,8 @@ STEP(transpose)
     if (job->parts != 2 || job->ndim != 2 || rows > job->width || columns > job->shape[2])
         return SNQ_BAD_ARGUMENT;
     for (int64_t row = begin, count; row < end; row += count) {
-        const real *source = (const real *)job->array[1] + row / rows * columns * stride + 2 * (row % rows);
-        real *target = (real *)job->array[0] + row * pitch;
+        const real *source = arg.source + row / rows * columns * stride + 2 * (row % rows);
+        real *target = arg.target + row * pitch;
         count = end - row < BAND ? end - row : BAND;
         count = rows - row % rows < count ? rows - row % rows : count;
         int64_t c = 0;
@@ -146,13 +154,3 @@ STEP(transpose)
     }
     return SNQ_OK;
 }
-
-const snq_step EXPORTED(sampling)[] = {
-    {"multiply", "Xxxx?", SNQ_BY_ELEMENT, multiply, NULL},
-    {"gather", "Xsix?", SNQ_BY_ELEMENT, gather, NULL},
-    {"scatter", "Sxix?", SNQ_BY_ELEMENT, scatter, NULL},
-    {"finish_dft", "Xsmiix", SNQ_BY_ELEMENT, finish_dft, NULL},
-    {"start_idft", "xSmiix", SNQ_BY_ELEMENT, start_idft, NULL},
-    {"transpose", "Xs", SNQ_BY_SLAB, transpose, NULL},
-    {0},
-};

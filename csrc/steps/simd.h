@@ -42,6 +42,8 @@ typedef uint64_t unsigned_lane;
 #define BY_PRECISION(single, double_) double_
 #endif
 
+#include "arguments.h"
+
 /* Squares of numbers between these two neither overflow nor go subnormal, which is very slow. */
 #define TINY ((real)BY_PRECISION(1e-18, 1e-150))
 #define HUGE_ROOT ((real)BY_PRECISION(1e18, 1e150))
@@ -236,6 +238,11 @@ INLINE vec load_or(const real *p, vec constant, int64_t i, int m, int parts)
     return p ? load_per_element(p, i, m, parts) : constant;
 }
 
+/* The nearest point within the bounds of a step's arguments, for real data at offset i. */
+#define LOWER(arg, i, m) load_or((arg).lowers, splat((arg).lower), i, m, 1)
+#define UPPER(arg, i, m) load_or((arg).uppers, splat((arg).upper), i, m, 1)
+#define CLIP(v, arg, i, m) vclip(v, LOWER(arg, i, m), UPPER(arg, i, m))
+
 /* The nearest point with a modulus of at most `radius`. */
 INLINE vec clip_modulus(vec v, vec radius, int parts)
 {
@@ -281,45 +288,53 @@ INLINE int64_t row_pitch(int64_t n)
     return (((n + LINE - 1) / LINE + 1) | 1) * LINE;
 }
 
+#define UNUSED __attribute__((unused))
+#define SCRATCH(name) int64_t EXPORTED(name)(const snq_job *job)
+#define STEP_FUNCTION(function)                                                                            \
+    snq_status function(const snq_job *job, int64_t begin, int64_t end, UNUSED void *scratch, double *sums)
+
+/* The body of a step of steps.def. It finds its arrays and numbers in `arg`, and adds to `sums` in their order. */
+#define STEP_BODY(type, name, ...)                                                                         \
+    INLINE type name##_body(UNUSED const snq_job *job, UNUSED const name##_args arg, int64_t begin,        \
+                            int64_t end, UNUSED double *sums, __VA_ARGS__)
+
 #define STEP(name)                                                                                         \
-    static snq_status name(const snq_job *job, int64_t begin, int64_t end,                                 \
-                           __attribute__((unused)) void *scratch, __attribute__((unused)) double *sums)
+    STEP_BODY(snq_status, name, real *scratch);                                                            \
+    STEP_FUNCTION(EXPORTED(name)) { return name##_body(job, name##_unpack(job), begin, end, sums, scratch); } \
+    STEP_BODY(snq_status, name, UNUSED real *scratch)
 
 /* A step by element. Its body is built for real and for complex data, and `begin`, `end` count reals. */
 #define ELEMENT_STEP(name)                                                                                 \
-    INLINE void name##_body(const snq_job *, int64_t, int64_t, double *, int);                             \
-    STEP(name)                                                                                             \
+    STEP_BODY(void, name, int parts);                                                                      \
+    STEP_FUNCTION(EXPORTED(name))                                                                          \
     {                                                                                                      \
         if (job->parts == 2)                                                                               \
-            name##_body(job, 2 * begin, 2 * end, sums, 2);                                                 \
+            name##_body(job, name##_unpack(job), 2 * begin, 2 * end, sums, 2);                             \
         else                                                                                               \
-            name##_body(job, begin, end, sums, 1);                                                         \
+            name##_body(job, name##_unpack(job), begin, end, sums, 1);                                     \
         return SNQ_OK;                                                                                     \
     }                                                                                                      \
-    INLINE void name##_body(const snq_job *job, int64_t begin, int64_t end,                                \
-                            __attribute__((unused)) double *sums, __attribute__((unused)) int parts)
+    STEP_BODY(void, name, UNUSED int parts)
 
 #define SHAPED_BUILD(name, ndim, parts)                                                                    \
-    __attribute__((noinline)) STEP(name##_##ndim##_##parts)                                                \
+    static __attribute__((noinline)) STEP_FUNCTION(name##_##ndim##_##parts)                                \
     {                                                                                                      \
-        name##_body(job, begin, end, scratch, sums, ndim, parts);                                          \
+        name##_body(job, name##_unpack(job), begin, end, sums, scratch, ndim, parts);                      \
         return SNQ_OK;                                                                                     \
     }
 
 /* A step whose body is built with `ndim` and `parts` as constants, so that its inner loops unroll. Each build
  * is a function of its own, as one large function takes far longer to compile. */
 #define SHAPED_STEP(name)                                                                                  \
-    INLINE void name##_body(const snq_job *, int64_t, int64_t, real *, double *, int, int);                \
+    STEP_BODY(void, name, real *scratch, int ndim, int parts);                                             \
     SHAPED_BUILD(name, 1, 1) SHAPED_BUILD(name, 2, 1) SHAPED_BUILD(name, 3, 1)                             \
     SHAPED_BUILD(name, 1, 2) SHAPED_BUILD(name, 2, 2) SHAPED_BUILD(name, 3, 2)                             \
-    STEP(name)                                                                                             \
+    STEP_FUNCTION(EXPORTED(name))                                                                          \
     {                                                                                                      \
-        static __typeof__(name) *const builds[2][3] = {{name##_1_1, name##_2_1, name##_3_1},               \
-                                                       {name##_1_2, name##_2_2, name##_3_2}};              \
+        static __typeof__(EXPORTED(name)) *const builds[2][3] = {{name##_1_1, name##_2_1, name##_3_1},     \
+                                                                 {name##_1_2, name##_2_2, name##_3_2}};    \
         return builds[job->parts - 1][job->ndim - 1](job, begin, end, scratch, sums);                      \
     }                                                                                                      \
-    INLINE void name##_body(const snq_job *job, int64_t begin, int64_t end,                                \
-                            __attribute__((unused)) real *scratch, __attribute__((unused)) double *sums,   \
-                            int ndim, int parts)
+    STEP_BODY(void, name, UNUSED real *scratch, int ndim, int parts)
 
 #endif

@@ -3,14 +3,14 @@
  * An ADMM split z = x keeps its scaled multiplier `dual` and `target` = z - dual, which is what the next
  * x-update is drawn to. One update is
  *     u = relax x + (1 - relax) z + rescale dual;   z = prox(u);   dual = u - z
- * with relax = param[0] and rescale = param[1]. Its first sum is ||x - z||^2. */
+ * Its first sum is ||x - z||^2. */
 #include "power.h"
 
 #define SPLIT(...)                                                                                         \
-    real *target = job->array[0], *dual = job->array[1];                                                   \
-    const real *x = job->array[2];                                                                         \
-    const vec relax = splat(job->param[0]), rescale = splat(job->param[1]);                                \
-    const bool relaxed = job->param[0] != 1;                                                               \
+    real *target = arg.target, *dual = arg.dual;                                                           \
+    const real *x = arg.x;                                                                                 \
+    const vec relax = splat(arg.relax), rescale = splat(arg.rescale);                                      \
+    const bool relaxed = arg.relax != 1;                                                                   \
     Sum gap = {0};                                                                                         \
     EACH_VECTOR(begin, end, {                                                                              \
         const vec now = load(x + i, m), d = load(dual + i, m);                                             \
@@ -28,12 +28,10 @@
  * The second sum is then its squared change. */
 STEP(split_box)
 {
-    const real *lower = job->array[3], *upper = job->array[4];
-    real *clipped = job->array[5];
-    const vec lo = splat(job->param[2]), hi = splat(job->param[3]);
+    real *clipped = arg.clipped;
     Sum change = {0};
     SPLIT({
-        z = vclip(u, load_or(lower, lo, i, m, 1), load_or(upper, hi, i, m, 1));
+        z = CLIP(u, arg, i, m);
         if (clipped) {
             const vec difference = first_lanes(z - load(clipped + i, m), m);
             add(&change, difference * difference);
@@ -44,12 +42,12 @@ STEP(split_box)
     return SNQ_OK;
 }
 
-/* prox = soft threshold by param[2] weight (|u| + param[4])^param[3]: one reweighting for an lp prior. */
+/* prox = soft threshold by threshold weight p (|u| + beta)^(p - 1): one reweighting for an lp prior. */
 ELEMENT_STEP(split_shrink)
 {
-    const real *weight = job->array[3];
-    const vec threshold = splat(job->param[2]), exponent = splat(job->param[3]), beta = splat(job->param[4]);
-    const bool convex = job->param[3] == 0;
+    const real *weight = arg.weight;
+    const vec threshold = splat(arg.threshold * arg.p), exponent = splat(arg.p - 1), beta = splat(arg.beta);
+    const bool convex = arg.p == 1;
     SPLIT({
         vec t = threshold * load_or(weight, splat(1), i, m, parts);
         if (!convex)
@@ -62,8 +60,8 @@ ELEMENT_STEP(split_shrink)
  * z has the phase of u and that modulus instead. */
 ELEMENT_STEP(split_settle)
 {
-    real *target = job->array[0], *dual = job->array[1];
-    const real *x = job->array[2], *size = job->array[3];
+    real *target = arg.target, *dual = arg.dual;
+    const real *x = arg.x, *size = arg.size;
     const vec unit = parts == 2 ? keep((LANE_INDEX & 1) == 0, splat(1)) : splat(1);
     Sum gap = {0};
     EACH_VECTOR(begin, end, {
@@ -85,28 +83,26 @@ ELEMENT_STEP(split_settle)
 }
 
 /* The primal half of an over-relaxed primal-dual iteration, with the dual of the bounds if there is one:
- *     new -= correction;   ahead = 2 new - x;   x += relax (new - x)
- *     a = box + step ahead;   box += relax (a - step clip(a / step) - box)
- * Parameters: relax, step, lower, upper, and the real and imaginary part of a centre.
- * Sums: ||new - x||^2, ||new - centre||^2, and the real and imaginary sums of new - centre. */
+ *     image -= correction;   ahead = 2 image - x;   x += relax (image - x)
+ *     a = box + box_step ahead;   box += relax (a - box_step clip(a / box_step) - box)
+ * Sums: ||image - x||^2, ||image - centre||^2, and the real and imaginary sums of image - centre. */
 ELEMENT_STEP(advance)
 {
-    real *x = job->array[0], *new = job->array[1], *ahead = job->array[2], *box = job->array[4];
-    const real *correction = job->array[3], *lower = job->array[5], *upper = job->array[6];
-    const vec relax = splat(job->param[0]), step = splat(job->param[1]);
-    const vec lo = splat(job->param[2]), hi = splat(job->param[3]);
+    real *x = arg.x, *image = arg.image, *ahead = arg.ahead, *box = arg.box;
+    const real *correction = arg.correction;
+    const vec relax = splat(arg.relax), step = splat(arg.box_step);
     const mask imaginary = (LANE_INDEX & (parts - 1)) != 0;
-    const vec centre = choose(imaginary, splat(job->param[5]), splat(job->param[4]));
+    const vec centre = choose(imaginary, splat(arg.centre_imaginary), splat(arg.centre_real));
     Sum change = {0}, spread = {0}, re = {0}, im = {0};
     EACH_VECTOR(begin, end, {
-        const vec old = load(x + i, m), v = load(new + i, m) - load(correction + i, m), move = v - old;
+        const vec old = load(x + i, m), v = load(image + i, m) - load(correction + i, m), move = v - old;
         const vec offset = first_lanes(v - centre, m);
-        store(new + i, v, m);
+        store(image + i, v, m);
         store(ahead + i, v + move, m);
         store(x + i, old + relax * move, m);
         if (parts == 1 && box) {
             const vec b = load(box + i, m), a = b + step * (v + move);
-            const vec inside = vclip(a, step * load_or(lower, lo, i, m, 1), step * load_or(upper, hi, i, m, 1));
+            const vec inside = vclip(a, step * LOWER(arg, i, m), step * UPPER(arg, i, m));
             store(box + i, flush(b + relax * (a - inside - b)), m);
         }
         add(&change, move * move);
@@ -120,11 +116,3 @@ ELEMENT_STEP(advance)
     sums[2] += total(&re);
     sums[3] += total(&im);
 }
-
-const snq_step EXPORTED(splitting)[] = {
-    {"split_box", "RRxr?r?R?", SNQ_BY_ELEMENT, split_box, NULL},
-    {"split_shrink", "XXxr?", SNQ_BY_ELEMENT, split_shrink, NULL},
-    {"split_settle", "XXxr?", SNQ_BY_ELEMENT, split_settle, NULL},
-    {"advance", "XXXxX?r?r?", SNQ_BY_ELEMENT, advance, NULL},
-    {0},
-};

@@ -21,6 +21,7 @@ typedef struct {
     Filter across, along; /* `along` carries the scale at the finest level */
     real *row[6], *plane[2], *coarse[2], *padded;
     const real *stream[2][MAX_TAPS]; /* along a row: views of the scratch rows, the same for every row */
+    const snq_job *job;
 } Work;
 
 /* A view of a volume; strides count reals. */
@@ -183,7 +184,7 @@ static void analysis_streams(const real **stream, int taps, const real *x, int64
 static void analyse_plane(const Work *work, View coarse, View out, const real *x, int64_t h, int64_t n)
 {
     const real *stream[MAX_TAPS];
-    for (int64_t o = 0; o < h; o++) {
+    for (int64_t o = 0; o < h && !snq_stopped(work->job, 4 * n); o++) {
         real *top = out.data + o * out.row, *bottom = top + h * out.row;
         analysis_streams(stream, work->across.taps, x, 2 * n, o, h);
         apply(&work->across, stream, work->row[0], work->row[1], 2 * n, (Next){{top, bottom}});
@@ -197,7 +198,7 @@ static void synthesise_plane(const Work *work, real *x, View coarse, View in, in
 {
     const int taps = work->across.taps;
     const real *left[MAX_TAPS], *right[MAX_TAPS];
-    for (int64_t o = 0; o < h; o++) {
+    for (int64_t o = 0; o < h && !snq_stopped(work->job, 4 * n); o++) {
         for (int64_t t = 0, row = o; t < taps; t += 2, row = (row ? row : h) - 1) {
             left[t] = coarse.data + row * coarse.row;
             left[t + 1] = in.data + (h + row) * in.row;
@@ -224,7 +225,7 @@ static void analyse_volume(const Work *work, View coarse, View out, const real *
 {
     const int64_t plane = 4 * half[1] * half[2];
     const real *stream[MAX_TAPS];
-    for (int64_t o = 0; o < half[0]; o++) {
+    for (int64_t o = 0; o < half[0] && !snq_stopped(work->job, plane); o++) {
         const View back = slab_of(out, half[0] + o);
         analysis_streams(stream, work->across.taps, x, plane, o, half[0]);
         apply(&work->across, stream, work->plane[0], work->plane[1], plane, (Next){{x, x}});
@@ -241,7 +242,7 @@ static void synthesise_volume(const Work *work, real *x, View coarse, View in, c
     Work planar = *work;
     planar.accumulate = false;
     memset(x, 0, 2 * half[0] * plane * sizeof(real));
-    for (int64_t o = 0; o < half[0]; o++) {
+    for (int64_t o = 0; o < half[0] && !snq_stopped(work->job, plane); o++) {
         const View back = slab_of(in, half[0] + o);
         const real *low = work->plane[0], *high = work->plane[1];
         synthesise_plane(&planar, work->plane[0], slab_of(coarse, o), slab_of(in, o), half[1], half[2]);
@@ -276,7 +277,7 @@ static int64_t lay_out(const snq_job *job, Work *work, real *scratch)
     return used;
 }
 
-int64_t EXPORTED(wavelet_scratch)(const snq_job *job) { return lay_out(job, &(Work){0}, NULL); }
+SCRATCH(wavelet_scratch) { return lay_out(job, &(Work){0}, NULL); }
 
 static View whole(const snq_job *job, const real *data)
 {
@@ -298,7 +299,7 @@ static void copy_image(const snq_job *job, View to, View from, double scale, boo
 {
     const vec factor = splat(scale);
     for (int64_t slab = 0; slab < job->shape[0]; slab++)
-        for (int64_t row = 0; row < job->shape[1]; row++) {
+        for (int64_t row = 0; row < job->shape[1] && !snq_stopped(job, job->shape[2]); row++) {
             real *target = to.data + slab * to.slab + row * to.row;
             const real *source = from.data + slab * from.slab + row * from.row;
             EACH_VECTOR(0, job->shape[2] * job->parts,
@@ -319,7 +320,7 @@ void EXPORTED(analyse)(const snq_job *job, real *coefficients, const real *x, do
         copy_image(job, out, unpadded(job, x), scale, false);
         return;
     }
-    Work work = {.parts = job->parts, .across = make_filter(job->order, false, 1)};
+    Work work = {.job = job, .parts = job->parts, .across = make_filter(job->order, false, 1)};
     lay_out(job, &work, scratch);
     for (int t = 0; t < 2 * job->order; t++) {
         const int place = t - (job->order - 1) + MAX_TAPS;
@@ -330,7 +331,7 @@ void EXPORTED(analyse)(const snq_job *job, real *coefficients, const real *x, do
         copy_image(job, whole(job, work.padded), unpadded(job, x), 1, false);
         x = work.padded;
     }
-    for (int level = 0; level < job->depth; level++) {
+    for (int level = 0; level < job->depth && !snq_stopped(job, 0); level++) {
         int64_t half[3];
         const View coarse = coarse_band(job, &work, out, level, half);
         work.along = level ? work.across : make_filter(job->order, false, scale);
@@ -352,12 +353,12 @@ void EXPORTED(synthesise)(const snq_job *job, real *x, const real *coefficients,
         copy_image(job, unpadded(job, x), in, scale, accumulate);
         return;
     }
-    Work work = {.parts = job->parts, .across = make_filter(job->order, true, 1)};
+    Work work = {.job = job, .parts = job->parts, .across = make_filter(job->order, true, 1)};
     lay_out(job, &work, scratch);
     for (int k = 0; k < 2; k++)
         for (int t = 0; t < 2 * job->order; t++)
             work.stream[k][t] = work.row[k + t % 2 * 2] + ((job->order - 1) / 2 - t / 2) * job->parts;
-    for (int level = job->depth - 1; level >= 0; level--) {
+    for (int level = job->depth - 1; level >= 0 && !snq_stopped(job, 0); level--) {
         int64_t half[3];
         const View coarse = coarse_band(job, &work, in, level, half);
         real *out = level ? work.coarse[(level - 1) % 2] : needs_copy(job) ? work.padded : x;
@@ -379,28 +380,21 @@ void EXPORTED(synthesise)(const snq_job *job, real *x, const real *coefficients,
         copy_image(job, unpadded(job, x), whole(job, work.padded), 1, accumulate);
 }
 
-/* param[0] is the scale. */
 STEP(dwt)
 {
     const int64_t pixels = snq_pixels(job) * job->parts, size = snq_coefficients(job) * job->parts;
-    for (int64_t k = begin; k < end; k++)
-        EXPORTED(analyse)(job, (real *)job->array[0] + k * size, (real *)job->array[1] + k * pixels,
-                          job->param[0], scratch);
+    for (int64_t k = begin; k < end && !snq_stopped(job, size); k++)
+        EXPORTED(analyse)(job, arg.coefficients + k * size, arg.x + k * pixels,
+                          arg.scale, scratch);
     return SNQ_OK;
 }
 
-/* param[0] is the scale; adds to the image if param[1]. */
+/* Adds to the image if `add`. */
 STEP(idwt)
 {
     const int64_t pixels = snq_pixels(job) * job->parts, size = snq_coefficients(job) * job->parts;
-    for (int64_t k = begin; k < end; k++)
-        EXPORTED(synthesise)(job, (real *)job->array[0] + k * pixels, (real *)job->array[1] + k * size,
-                             job->param[0], job->param[1] != 0, scratch);
+    for (int64_t k = begin; k < end && !snq_stopped(job, size); k++)
+        EXPORTED(synthesise)(job, arg.x + k * pixels, arg.coefficients + k * size,
+                             arg.scale, arg.add != 0, scratch);
     return SNQ_OK;
 }
-
-const snq_step EXPORTED(wavelet)[] = {
-    {"dwt", "Cx", SNQ_BY_IMAGE, dwt, EXPORTED(wavelet_scratch)},
-    {"idwt", "Xc", SNQ_BY_IMAGE, idwt, EXPORTED(wavelet_scratch)},
-    {0},
-};

@@ -1,17 +1,27 @@
 """Images and video from fewer samples than Nyquist asks for."""
 
+from . import _aliases as _aliases
 from . import io, kernels, plot, simulate
-from ._paths import get_include, get_library_dir
-from ._threads import get_num_threads, set_num_threads
-from ._warnings import ConvergenceWarning, ReconstructionWarning
-from .methods.espirit import estimate_maps
-from .methods.hybrid import hybrid, reconstruct
-from .methods.mapping import map_scans
-from .methods.recon import recon
-from .methods.sara import sara
-from .methods.strobe import StrobeResult, superresolve
-from .methods.tvp import tvp
-from .methods.video import iter_restore_video, restore_video
+from ._core import (
+    ConvergenceWarning,
+    ReconstructionWarning,
+    get_include,
+    get_library_dir,
+    get_num_threads,
+    set_num_threads,
+)
+from .methods import (
+    StrobeResult,
+    estimate_maps,
+    hybrid,
+    iter_restore_video,
+    map_scans,
+    reconstruct,
+    restore_video,
+    sara,
+    superresolve,
+    tvp,
+)
 from .operators import (
     Blur,
     Fourier,
@@ -25,15 +35,18 @@ from .operators import (
     Strobe,
     WaveletDictionary,
     as_operator,
+    stack,
 )
-from .solvers._monitor import Iterate, Result
-from .solvers._priors import TV, Custom, Lp, Sparse
+from .scans import recon
+from .solvers import Iterate, Result
+from .terms import TV, Custom, Denoiser, Lp, Sparse
 
 __all__ = [
     "TV",
     "Blur",
     "ConvergenceWarning",
     "Custom",
+    "Denoiser",
     "Fourier",
     "Iterate",
     "Lp",
@@ -67,6 +80,7 @@ __all__ = [
     "sara",
     "set_num_threads",
     "simulate",
+    "stack",
     "superresolve",
     "tvp",
 ]

@@ -6,11 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import Array
-from ._checks import as_array
-from ._optional import require
-from .io._printable import printable
-from .solvers._monitor import Result
+from ._core import Array, as_array, require
+from .io import printable
+from .solvers import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

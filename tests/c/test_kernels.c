@@ -93,6 +93,17 @@ static void bad_arguments(void)
     CHECK(snq_phuber(SNQ_F64, 1, 1, &four, x, 0.5, 1, 0, &crossed, 2, &value, out, work) == SNQ_BAD_ARGUMENT);
     CHECK(snq_project_bounds(SNQ_F64, 1, 1, &four, 1, 1, x, x, NULL, 1, out, out, out, work) == SNQ_BAD_ARGUMENT);
     CHECK(snq_prox_l21(SNQ_F64, 2, 2, NULL, 1, NULL, out) == SNQ_BAD_ARGUMENT);
+    const double good[4] = {0, 1, 2, 3}, negative[4] = {1, -1, 1, 1};
+    double dual[4] = {0}, v[4];
+    const snq_bounds unknown = {0, 9, x, NULL};
+    CHECK(snq_prox_l21(SNQ_F64, 4, 1, good, 0.1, x, out) == SNQ_NOT_FINITE);
+    CHECK(snq_prox_l21(SNQ_F32, 1, 2, (float[]){1, 2}, 0, (float[]){INFINITY}, out) == SNQ_NOT_FINITE);
+    CHECK(snq_prox_l21(SNQ_F64, 4, 1, good, 0.1, negative, out) == SNQ_BAD_ARGUMENT);
+    CHECK(snq_prox_tv(SNQ_F64, 1, 1, &four, good, 1, x, 1, 0, NULL, out, work) == SNQ_NOT_FINITE);
+    CHECK(snq_prox_tv(SNQ_F64, 1, 1, &four, good, 1, negative, 1, 0, NULL, out, work) == SNQ_BAD_ARGUMENT);
+    CHECK(snq_prox_tv(SNQ_F64, 1, 1, &four, good, 1, NULL, 1, 0, x, out, work) == SNQ_NOT_FINITE);
+    CHECK(snq_phuber(SNQ_F64, 1, 1, &four, good, 0.5, 1, 0, &unknown, 2, &value, out, work) == SNQ_NOT_FINITE);
+    CHECK(snq_project_bounds(SNQ_F64, 1, 1, &four, 1, 1, good, good, &unknown, 1, dual, out, v, work) == SNQ_NOT_FINITE);
     CHECK(out[0] == 7);
     CHECK(snq_prox_tv(SNQ_F64, 1, 1, &four, x, 1, NULL, 1, 0, NULL, out, work) == SNQ_NOT_FINITE);
     CHECK(snq_phuber(SNQ_F64, 1, 1, &four, x, 0.5, 1, 0, NULL, 2, &value, out, work) == SNQ_NOT_FINITE);

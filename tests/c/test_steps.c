@@ -8,19 +8,15 @@
 typedef struct {
     const char *name;
     int parts, ndim; /* 0: any */
-    double param[SNQ_MAX_PARAMS];
+    double param[SNQ_MAX_PARAMS]; /* in the order of steps.def */
 } Case;
 
+/* A step that is not listed takes any data, and 0.5 for each number. */
 static const Case CASES[] = {
     {"combine", 0, 0, {1, -2, 3, 4, 5, 6, 7, 8}},
-    {"dot", 0, 0, {0}},
-    {"moments", 0, 0, {0}},
-    {"peak", 0, 0, {0}},
-    {"clip", 1, 0, {0.3, 0.8, 0.5}},
+    {"clip", 1, 0, {0.5, 0.3, 0.8}},
     {"multiply", 0, 0, {1}},
-    {"weigh", 0, 0, {2, 3}},
-    {"magnitude", 0, 0, {0}},
-    {"gather", 0, 0, {0}},
+    {"weigh", 0, 0, {2}},
     {"scatter", 0, 0, {1}},
     {"finish_dft", 2, 0, {0}},
     {"start_idft", 2, 0, {0}},
@@ -28,8 +24,7 @@ static const Case CASES[] = {
     {"ball_norm", 0, 0, {2}},
     {"ball_dual", 0, 0, {0.5}},
     {"split_box", 1, 0, {1.8, 0.9, 0.3, 0.8}},
-    {"split_shrink", 0, 0, {1.8, 0.9, 0.3, -0.2, 0.01}},
-    {"split_settle", 0, 0, {0}},
+    {"split_shrink", 0, 0, {1.8, 0.9, 0.3, 0.8, 0.01}},
     {"advance", 0, 0, {1.8, 0.2, 0, 1, 0.1, 0.2}},
     {"clip_dual", 0, 0, {0.5, 1.8, 1}},
     {"reweight", 0, 0, {0.3, 0.8}},
@@ -41,9 +36,8 @@ static const Case CASES[] = {
     {"curvature", 0, 0, {0.3, 0.8}},
     {"pshrink", 0, 0, {0.4, 1e-3, 0.9, 0, 1, 0}},
     {"pshrink", 0, 0, {0.4, 9, 0.9, 1, 0, 1}},
-    {"gradient_adjoint", 0, 0, {0, 1, 2, 3}},
-    {"gradient_adjoint", 0, 0, {1, 1, 2, 3}},
-    {"gradient_size", 0, 0, {0}},
+    {"gradient_adjoint", 0, 0, {1, 2, 3, 0}},
+    {"gradient_adjoint", 0, 0, {1, 2, 3, 1}},
     {"hadamard", 0, 1, {0}},
     {"project_bounds", 1, 0, {0, 1, 2}},
     {"prox_l21", 0, 0, {1.5}},
@@ -52,18 +46,18 @@ static const Case CASES[] = {
 };
 
 /* The operand's values; sets its length, and its type as reals. */
-static void *make_operand(char letter, const snq_job *job, snq_type *type, int64_t *n)
+static void *make_operand(snq_form form, const snq_job *job, snq_type *type, int64_t *n)
 {
     const int64_t pixels = snq_count_units(job, SNQ_BY_ELEMENT);
-    switch (letter | 32) {
-    case 'x': *n = pixels * job->parts; break;
-    case 'r': *n = pixels; break;
-    case 'g': *n = pixels * job->parts * job->ndim; break;
-    case 'c': *n = job->batch * snq_coefficients(job) * job->parts; break;
-    case 's': *n = job->extra * job->parts; break;
-    case 'm': *n = job->table_rows * job->width * job->parts; break;
-    case 't': *n = snq_count_units(job, SNQ_BY_ROW); break;
-    case 'i': {
+    switch (form) {
+    case SNQ_PIXELS: *n = pixels * job->parts; break;
+    case SNQ_REALS: *n = pixels; break;
+    case SNQ_FIELD: *n = pixels * job->parts * job->ndim; break;
+    case SNQ_COEFFICIENTS: *n = job->batch * snq_coefficients(job) * job->parts; break;
+    case SNQ_SOURCE: *n = job->extra * job->parts; break;
+    case SNQ_TABLE: *n = job->table_rows * job->width * job->parts; break;
+    case SNQ_ROW_REALS: *n = snq_count_units(job, SNQ_BY_ROW); break;
+    case SNQ_INDICES: {
         int64_t *index = malloc((size_t)(*n = pixels) * sizeof *index);
         for (int64_t k = 0; k < pixels; k++)
             index[k] = from_1_to(job->table_rows) - 1;
@@ -71,7 +65,7 @@ static void *make_operand(char letter, const snq_job *job, snq_type *type, int64
         return index;
     }
     default: {
-        *n = 2 * (letter == 'k' ? job->extra / job->width : snq_count_units(job, SNQ_BY_SLAB));
+        *n = 2 * (form == SNQ_LINE_PAIRS ? job->extra / job->width : snq_count_units(job, SNQ_BY_SLAB));
         double *direction = malloc((size_t)*n * sizeof *direction);
         for (int64_t k = 0; k < *n; k += 2) {
             const double angle = 7 * uniform();
@@ -106,13 +100,16 @@ static void trial(const Case *c, snq_type type)
     int64_t lengths[SNQ_MAX_ARRAYS] = {0};
     snq_type types[SNQ_MAX_ARRAYS];
     int count = 0;
-    for (const char *letter = steps[0]->operands; *letter; letter += letter[1] == '?' ? 2 : 1, count++) {
-        types[count] = type;
-        if (letter[1] == '?' && uniform() < 0.3)
+    for (const snq_argument *argument = steps[0]->arguments; argument->name; argument++) {
+        if (argument->form >= SNQ_NUMBER)
             continue;
-        jobs[0].array[count] = make_operand(*letter, jobs, types + count, lengths + count);
-        const size_t bytes = (size_t)lengths[count] * real_size(types[count]);
-        jobs[1].array[count] = memcpy(malloc(bytes), jobs[0].array[count], bytes);
+        const int k = count++;
+        types[k] = type;
+        if (argument->optional && uniform() < 0.3)
+            continue;
+        jobs[0].array[k] = make_operand(argument->form, jobs, types + k, lengths + k);
+        const size_t bytes = (size_t)lengths[k] * real_size(types[k]);
+        jobs[1].array[k] = memcpy(malloc(bytes), jobs[0].array[k], bytes);
     }
 
     double sums[2][SNQ_MAX_SUMS] = {{0}};
@@ -137,11 +134,22 @@ static void trial(const Case *c, snq_type type)
     CHECK(agree);
 }
 
+static void trials(const Case *c)
+{
+    for (snq_type type = SNQ_F32; type <= SNQ_C128; type++)
+        for (int repeat = 0; repeat < 40 && c->parts != (type & SNQ_C64 ? 1 : 2); repeat++)
+            trial(c, type);
+}
+
 int main(void)
 {
-    for (size_t k = 0; k < sizeof CASES / sizeof *CASES; k++)
-        for (snq_type type = SNQ_F32; type <= SNQ_C128; type++)
-            for (int repeat = 0; repeat < 40 && CASES[k].parts != (type & SNQ_C64 ? 1 : 2); repeat++)
-                trial(CASES + k, type);
+    for (const snq_step *step = snq_steps(SNQ_F32); step->name; step++) {
+        int listed = 0;
+        for (size_t k = 0; k < sizeof CASES / sizeof *CASES; k++)
+            if (strcmp(CASES[k].name, step->name) == 0)
+                listed = 1, trials(CASES + k);
+        if (!listed)
+            trials(&(Case){step->name, 0, 0, {0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5, 0.5}});
+    }
     return summary();
 }

@@ -64,7 +64,10 @@ def test_flat_image(dtype):
 def test_stated_accuracy_of_the_power(dtype, p):
     steps = np.geomspace(2, 1e15, 4000).astype(dtype)
     x, weights = np.stack([0 * steps, steps], axis=1), np.empty((4000, 2), dtype)
-    _steps.phuber((np.empty_like(x), x, None, None, weights), (p, np.sqrt(0.5), 1.0), 1)
+    plain = dict.fromkeys(("anisotropic", "lower", "upper", "q", "penalty"), 0)
+    _steps.phuber(
+        gradient=np.empty_like(x), x=x, weights=weights, p=p, mu=np.sqrt(0.5), factor=1, ndim=1, **plain
+    )
     exact = steps.astype(np.longdouble) ** (np.longdouble(p) - 2)
     assert np.all(abs(weights[:, 0] / exact - 1) < (4 + 2 * abs(np.log2(exact))) * np.finfo(dtype).eps)
 

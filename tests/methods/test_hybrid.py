@@ -5,7 +5,7 @@ from support import analysis_matrix, camera, coin, cvx_problem, cvx_solve, cvx_t
 
 import subnyq as sn
 from subnyq import simulate
-from subnyq.operators._fft import Transform
+from subnyq._core import Transform
 
 SHAPE = (8, 8)
 WAVELETS = sn.WaveletDictionary(SHAPE, ("db1", "db2"), 2)

@@ -10,7 +10,7 @@ import subnyq as sn
 from subnyq.methods.strobe import _lasso, _outliers, _positive
 from subnyq.methods.strobe._camera import Camera
 from subnyq.methods.strobe._result import real_basis
-from subnyq.solvers._monitor import Monitor
+from subnyq.solvers import Driver
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -39,8 +39,8 @@ def test_both_solvers_agree_with_cvxpy(size, normalize):
 
     dictionary = _lasso.Dictionary(camera, (1, op.rate / 2), normalize)
     for solver in _lasso.fista, _lasso.working_set:
-        problem = _lasso.Problem(dictionary, dictionary.weigh(frames), 0.1)
-        solution = solver(problem, 20_000, 1e-7, Monitor(""))
+        problem = _lasso.Lasso(dictionary, dictionary.weigh(frames), 0.1)
+        solution = solver(problem, 20_000, 1e-7, Driver())
         assert solution.gap <= 1e-7
         assert solution.objective == pytest.approx(best, rel=1e-6)
         assert error((dictionary.columns(solution.bins) @ solution.rows).real, (g @ x.value).real) < 1e-3

@@ -26,7 +26,7 @@ def test_the_stored_variable_density_mask(data_dir):
 def test_exact_from_two_and_a_half_percent(seed):
     result = recover(simulate.variable_density_mask(256, 0.025, seed))
     assert error(result.x, PHANTOM) <= 8e-9
-    assert result.info == {"recovered": True, "support": 2184}
+    assert (result.info["recovered"], result.info["support"]) == (True, 2184)
 
 
 @pytest.mark.parametrize(
@@ -121,4 +121,4 @@ def test_a_cartoon_that_is_not_the_only_one_is_not_called_recovered():
 def test_noise_above_the_signal_gives_zero_and_says_so():
     with pytest.warns(sn.ReconstructionWarning, match="the image is zero"):
         result = sn.tvp(np.ones(64), sn.Mask(np.ones((8, 8))), sigma=100)
-    assert not result.x.any() and result.info == {"recovered": False, "support": 0}
+    assert not result.x.any() and (result.info["recovered"], result.info["support"]) == (False, 0)

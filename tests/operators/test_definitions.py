@@ -12,7 +12,7 @@ from skimage.transform import radon
 from support import coin, dense, error, noise, reference_dwt
 
 import subnyq as sn
-from subnyq.operators._fft import Transform
+from subnyq._core import Transform
 from subnyq.operators._plans import Chain
 
 shapes = st.lists(st.integers(1, 24), min_size=1, max_size=3).map(tuple)
@@ -60,7 +60,9 @@ def test_masks_of_lines_whose_empty_lines_are_skipped(shape, ndim, along, center
     mask = coin(across, 0.2) & (np.random.default_rng(1).random(shape) < 0.9)
     x, maps = noise(shape, complex), noise((2, *shape), complex, 1)
     op = sn.Sense(mask, maps, centered, ndim=ndim)
-    assert isinstance(op._sampler(x.dtype, sparing=True)(), Chain)
+    assert isinstance(op._sampler(x.dtype, sparing=True)(), Chain) == (
+        1 not in shape
+    )  # else there is one line
     spectra = centred_fft(maps * x, axes) if centered else np.fft.fftn(maps * x, axes=axes, norm="ortho")
     for seed in (2, 3):  # the second pass shows that the first left the buffers clean
         y = noise(op.output_shape, complex, seed)

@@ -9,8 +9,8 @@ from typing import Any, NoReturn
 
 import subnyq
 
-from .._threads import MAX_THREADS
-from ..io._printable import printable
+from .._core import MAX_THREADS
+from ..io import printable
 from . import _deblur, _demo, _info, _recon, _strobe
 from ._options import within
 from ._report import EXPECTED, complain

@@ -17,10 +17,8 @@ from typing import Any
 import numpy as np
 
 from .. import io
-from .._arrays import Array
-from .._checks import as_array, as_number
-from .._warnings import ConvergenceWarning, collecting
-from ..methods.video import iter_restore_video
+from .._core import Array, ConvergenceWarning, as_array, as_number, collecting
+from ..methods import iter_restore_video
 from ..operators import Blur
 from . import _options, _tables
 from ._drawing import grey, sheet

@@ -15,7 +15,7 @@ import numpy as np
 import subnyq as sn
 
 from .. import io, simulate
-from .._arrays import Array
+from .._core import Array
 from . import _options
 from ._drawing import grey, sheet
 from ._report import report

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from ..io._printable import printable
+from .._core import Array
+from ..io import printable
 
 _MARGIN, _TITLE = 10, 26
 _INK, _COLOURS = (30, 30, 30), ((31, 119, 180), (230, 110, 20))

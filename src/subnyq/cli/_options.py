@@ -10,10 +10,8 @@ from typing import Any
 import numpy as np
 
 from .. import io
-from .._arrays import Array
-from ..io._entry import Pick
-from ..io._formats import FORMATS, format_of, split_name, suffix_of
-from ..io._read import read_columns
+from .._core import Array
+from ..io import FORMATS, Pick, format_of, read_columns, split_name, suffix_of
 
 _MAX_SIDE = 2**20
 

@@ -20,13 +20,9 @@ from typing import Any
 import numpy as np
 
 from .. import io
-from .._arrays import Array
-from .._optional import require
-from .._threads import single_threaded
-from .._warnings import collecting
-from ..io._formats import split_name
-from ..methods.recon import KINDS, METHODS, recon
-from ..methods.recon._scattered import UNITS
+from .._core import Array, collecting, require, single_threaded
+from ..io import split_name
+from ..scans import KINDS, METHODS, UNITS, recon
 from . import _options, _tables
 from ._drawing import grey, sheet
 from ._masks import as_zeros_and_ones

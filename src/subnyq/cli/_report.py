@@ -6,7 +6,7 @@ import re
 import sys
 from typing import Any, TextIO
 
-from ..io._printable import printable
+from ..io import printable
 
 EXPECTED = (ValueError, TypeError, OSError, ImportError, MemoryError, FloatingPointError)
 

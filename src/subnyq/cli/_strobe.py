@@ -16,10 +16,8 @@ from typing import Any
 import numpy as np
 
 from .. import io
-from .._arrays import Array, check_fits
-from .._checks import as_integer, as_number
-from .._warnings import collecting
-from ..methods.strobe import StrobeResult, superresolve
+from .._core import Array, as_integer, as_number, check_fits, collecting
+from ..methods import StrobeResult, superresolve
 from ..operators import Strobe
 from . import _options, _tables
 from ._drawing import graph, grey, sheet

@@ -5,9 +5,8 @@ import re
 
 import numpy as np
 
-from .._arrays import Array
-from ..io._columns import counts_rows
-from ..io._entry import Refusal
+from .._core import Array
+from ..io import Refusal, counts_rows
 from . import _options
 
 # For each argument, sets of column names in order of preference. Those after the second may be absent.

@@ -1,9 +1,19 @@
 """Files to arrays and back, through each format's own library."""
 
-from subnyq.io._entry import ArrayInfo
-from subnyq.io._read import contents, frame_rate, iter_frames, read
-from subnyq.io._write import check_output, write, write_frames
+from ._columns import counts_rows as counts_rows
+from ._entry import ArrayInfo
+from ._entry import Pick as Pick
+from ._entry import Refusal as Refusal
+from ._formats import FORMATS as FORMATS
+from ._formats import format_of as format_of
+from ._formats import split_name as split_name
+from ._formats import suffix_of as suffix_of
+from ._printable import printable as printable
+from ._read import contents, frame_rate, iter_frames, read
+from ._read import read_columns as read_columns
+from ._write import check_output, write, write_frames
 
+# The names imported `as` themselves are for the layers above, and are not public.
 __all__ = [
     "ArrayInfo",
     "check_output",

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from subnyq.io._signals import tidying
-from subnyq.io._sink import Sink
+from ._signals import tidying
+from ._sink import Sink
 
 _temporaries: set[Path] = set()  # of all threads
 

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from subnyq.io._decode import text_lines
-from subnyq.io._entry import Entries, Entry, Refusal, Source, Target, cast_exactly, check_held
-from subnyq.io._formats import members
+from ._decode import text_lines
+from ._entry import Entries, Entry, Refusal, Source, Target, cast_exactly, check_held
+from ._formats import members
 
 _DTYPE = np.dtype("<c8")
 _MAX_AXES = 16

@@ -4,8 +4,8 @@ import csv
 import re
 from collections import Counter
 
-from subnyq.io._entry import Refusal
-from subnyq.io._numbers import ASK_FOR_DECIMAL, MISSING, Line, Row, is_number, parse
+from ._entry import Refusal
+from ._numbers import ASK_FOR_DECIMAL, MISSING, Line, Row, is_number, parse
 
 _DIGITS = re.compile(r"[-+.,;\s]*+[0-9](?:[-+.,;\s0-9]|(?<=[0-9])[eE])*+")
 _SAMPLE = 100  # lines that decide the layout of a table with words in it

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from subnyq.io._entry import Pick, Refusal
-from subnyq.io._numbers import MISSING, Row, is_number
+from ._entry import Pick, Refusal
+from ._numbers import MISSING, Row, is_number
 
 _INDEX = re.compile(r"|index|idx|level_0|unnamed: ?0(\.\d+)?|\.\.\.1|row\.?names|rowid")
 _COUNTER = re.compile(

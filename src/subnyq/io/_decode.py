@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from subnyq.io._entry import Refusal
+from ._entry import Refusal
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (

@@ -4,7 +4,7 @@ import errno
 import re
 from pathlib import Path
 
-from subnyq.io._formats import suffix_of
+from ._formats import suffix_of
 
 # What a file is, the suffixes under which it is read, and how it begins.
 _SIGNATURES = [

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from subnyq.io._sink import Sink
+from ._sink import Sink
 
 MAX_BYTES = 4 * 2**30
 NUMERIC_KINDS = "biufc"

@@ -10,10 +10,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from subnyq._optional import require
-from subnyq.io._diagnosis import mistaken_format
-from subnyq.io._entry import Entries, Entry, Refusal, Source, Target, check_held, standard_precision
-from subnyq.io._packing import packer, unpacked
+from .._core import require
+from ._diagnosis import mistaken_format
+from ._entry import Entries, Entry, Refusal, Source, Target, check_held, standard_precision
+from ._packing import packer, unpacked
 
 _TYPES = {8: "u1", 16: "i2", 32: "i4", 64: "i8", -32: "f4", -64: "f8"}  # by BITPIX
 

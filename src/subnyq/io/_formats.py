@@ -5,8 +5,8 @@ import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from subnyq._optional import require
-from subnyq.io._printable import printable
+from .._core import require
+from ._printable import printable
 
 StrPath = str | os.PathLike[str]
 

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from subnyq._optional import require
 from subnyq.io import _ismrmrd
-from subnyq.io._entry import NUMERIC_KINDS, Entries, Entry, Refusal, Source, Target
-from subnyq.io._signals import shielded
+
+from .._core import require
+from ._entry import NUMERIC_KINDS, Entries, Entry, Refusal, Source, Target
+from ._signals import shielded
 
 NAME = re.compile(r"(?:(?:^/?|/)(?!\.\.?(?:/|$))[^/]+)+")
 _COMPLEX_FIELDS = (("real", "imag"), ("re", "im"), ("r", "i"))

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from subnyq._optional import require
-from subnyq.io._entry import Entry, Refusal, Source
+from .._core import require
+from ._entry import Entry, Refusal, Source
 
 _NOT_IMAGE_DATA = (
     "ACQ_IS_NOISE_MEASUREMENT",

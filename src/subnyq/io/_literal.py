@@ -2,8 +2,8 @@
 
 import re
 
-from subnyq.io._entry import Refusal
-from subnyq.io._numbers import Line, Row, is_number
+from ._entry import Refusal
+from ._numbers import Line, Row, is_number
 
 ASSIGNMENT = r"\s*[^\W\d][\w.]*\s*(?::?=|<-)\s*"
 _OPENING = re.compile(

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from subnyq.io import _matlab73
-from subnyq.io._entry import (
+
+from ._entry import (
     NUMERIC_KINDS,
     Entries,
     Entry,
@@ -23,7 +24,7 @@ from subnyq.io._entry import (
     loaded,
     standard_precision,
 )
-from subnyq.io._hdf5 import complex_type
+from ._hdf5 import complex_type
 
 NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,62}")
 File = Any  # an open binary file; SciPy takes one, but its type stubs admit only paths

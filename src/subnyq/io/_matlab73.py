@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from subnyq.io import _hdf5
-from subnyq.io._entry import Entries, Entry, Refusal, Source
+
+from ._entry import Entries, Entry, Refusal, Source
 
 CLASSES = {"double": "float64", "single": "float32", "logical": "bool"} | {
     f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)

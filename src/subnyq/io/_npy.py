@@ -12,7 +12,7 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
-from subnyq.io._entry import NUMERIC_KINDS, Entries, Entry, Refusal, Source, Target, check_held
+from ._entry import NUMERIC_KINDS, Entries, Entry, Refusal, Source, Target, check_held
 
 NAME = re.compile(r"[^/\\]+")
 

@@ -3,7 +3,7 @@
 import math
 import re
 
-from subnyq.io._entry import Refusal
+from ._entry import Refusal
 
 Line = tuple[int, str]  # the line's number in the file, and its text
 Row = tuple[int, list[str]]  # the line's number in the file, and its cells

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO, Any
 
-from subnyq.io._entry import Refusal, Source, Target
+from ._entry import Refusal, Source, Target
 
 _BLOCK = 2**20
 

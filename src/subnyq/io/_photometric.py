@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from subnyq.io._entry import Refusal
+from ._entry import Refusal
 
 # Takes samples with the channels last, and the number of the first page among them.
 Step = Callable[[np.ndarray, int], np.ndarray]

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from subnyq._optional import require
-from subnyq.io._entry import Entries, Entry, Refusal, Source, Target
-from subnyq.io._pixels import check_depth, to_pixels
+from .._core import require
+from ._entry import Entries, Entry, Refusal, Source, Target
+from ._pixels import check_depth, to_pixels
 
 _EXIF_ORIENTATION = 0x0112
 _DEEP_CHANNELS = {2: 3, 4: 2, 6: 4}  # by PNG colour type: RGB, grey with alpha, RGBA

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from subnyq.io._entry import Refusal
+from ._entry import Refusal
 
 
 def to_pixels(array: np.ndarray) -> np.ndarray:

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from subnyq.io._diagnosis import explain, is_system_error
-from subnyq.io._entry import MAX_BYTES, ArrayInfo, Entries, Entry, Pick, Refusal, Source
-from subnyq.io._formats import StrPath, file_error, format_of, locate_input, members
+from ._diagnosis import explain, is_system_error
+from ._entry import MAX_BYTES, ArrayInfo, Entries, Entry, Pick, Refusal, Source
+from ._formats import StrPath, file_error, format_of, locate_input, members
 
 _MAX_LISTED = 20
 

@@ -5,11 +5,12 @@ import re
 import numpy as np
 
 from subnyq.io import _cells
-from subnyq.io._columns import data_cells, is_word, join_words
-from subnyq.io._decode import text_lines
-from subnyq.io._entry import Pick, Refusal
-from subnyq.io._literal import ASSIGNMENT, literal_rows
-from subnyq.io._numbers import MISSING, Line, Row, decimal_mark, is_number, parse
+
+from ._columns import data_cells, is_word, join_words
+from ._decode import text_lines
+from ._entry import Pick, Refusal
+from ._literal import ASSIGNMENT, literal_rows
+from ._numbers import MISSING, Line, Row, decimal_mark, is_number, parse
 
 _NUMBER_THEN_NOTE = re.compile(r'\s*[-+]?[\d.][-+\d.,e]*[,;|\t]\s*"?[^\W\d]{2}', re.I)
 _MAX_HEADERS = 3  # names, units, a description

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from subnyq.io._entry import Entries, Refusal, Source, Target, cast_exactly, loaded
-from subnyq.io._table import parse_table
+from ._entry import Entries, Refusal, Source, Target, cast_exactly, loaded
+from ._table import parse_table
 
 # Parsing takes tens of times a file's size in memory, so max_bytes alone would allow far too much.
 _MAX_FILE_BYTES = 16 * 2**20

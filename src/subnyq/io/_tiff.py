@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from subnyq._optional import require
-from subnyq.io._entry import Entries, Entry, Refusal, Source, Target, check_held, standard_precision
-from subnyq.io._photometric import conversion
-from subnyq.io._tiff_time import rate_of
+from .._core import require
+from ._entry import Entries, Entry, Refusal, Source, Target, check_held, standard_precision
+from ._photometric import conversion
+from ._tiff_time import rate_of
 
 # By the Orientation tag: whether to reverse the rows and the columns, and then whether to transpose.
 _TURNS = {2: (1, -1, False), 3: (-1, -1, False), 4: (-1, 1, False), 5: (1, 1, True)}

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from subnyq._optional import require
-from subnyq.io._entry import Entries, Entry, Refusal, Source, Target
-from subnyq.io._pixels import check_depth, stream_pixels
-from subnyq.io._signals import shielded
+from .._core import require
+from ._entry import Entries, Entry, Refusal, Source, Target
+from ._pixels import check_depth, stream_pixels
+from ._signals import shielded
 
 _MUXERS = {".mp4": "mp4", ".mov": "mov", ".mkv": "matroska", ".avi": "avi"}
 # By (grey, 16-bit): the layout of our arrays, and the one that FFV1 stores without loss.

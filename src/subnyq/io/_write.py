@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from subnyq._checks import as_number
-from subnyq.io._atomic import replacing
-from subnyq.io._entry import NUMERIC_KINDS, Refusal, Target
-from subnyq.io._formats import StrPath, file_error, format_of, locate_input, members, split_name, suffix_of
-from subnyq.io._printable import printable
-from subnyq.io._sink import Sink
+from .._core import as_number
+from ._atomic import replacing
+from ._entry import NUMERIC_KINDS, Refusal, Target
+from ._formats import StrPath, file_error, format_of, locate_input, members, split_name, suffix_of
+from ._printable import printable
+from ._sink import Sink
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

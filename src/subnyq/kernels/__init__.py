@@ -1,7 +1,10 @@
 """The compiled kernels, for use on their own. Leading axes are a batch."""
 
+from .._core import instruction_set
+from . import _steps as _steps
+from . import _total_variation as _total_variation
+from . import _wavelets as _wavelets
 from ._l21 import prox_l21
-from ._native import instruction_set
 from ._phuber import phuber
 from ._projection import project_bounds
 from ._total_variation import prox_tv

@@ -2,8 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, real_dtype
-from .._checks import as_array, as_number, as_numeric, as_weights, check_finite
+from .._core import Array, as_array, as_number, as_numeric, as_weights, check_finite, peak, real_dtype
 from . import _steps
 from ._output import Output
 
@@ -24,11 +23,11 @@ def prox_l21(x: ArrayLike, threshold: ArrayLike, *, out: Array | None = None) ->
         thresholds, common = as_weights(each, "threshold", x.shape[:-1], real_dtype(x.dtype)), 1.0
     else:
         thresholds, common = None, as_number(threshold, "threshold", least=0)
-    if out is x and not _steps.peak(x) >= 0:
+    if out is x and not peak(x) >= 0:
         check_finite(x, "x")
     output = Output(out, "out", x.shape, x.dtype, None if out is x else x, thresholds)
     try:
-        _steps.prox_l21((output.buffer, x, thresholds), (common,), 1)
+        _steps.prox_l21(out=output.buffer, x=x, weights=thresholds, threshold=common, ndim=1)
     except FloatingPointError:
         check_finite(x, "x")
         raise

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, DType, Shape, copy_of, empty
-from .._checks import check_writable
+from .._core import Array, DType, Shape, check_writable, copy_of, empty
 
 
 class Output:

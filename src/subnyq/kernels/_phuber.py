@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, empty
-from .._bounds import UNBOUNDED, Bounds
-from .._checks import as_array, as_flag, as_ndim, as_number, check_finite
+from .._core import UNBOUNDED, Array, Bounds, as_array, as_flag, as_ndim, as_number, check_finite, empty
 from . import _steps
 
 
@@ -35,9 +33,13 @@ def phuber(
     ndim = as_ndim(ndim, x.shape, min(x.ndim, 2))
     p, mu, q = as_number(p, "p", above=0, most=1), as_number(mu, "mu", above=0), as_number(q, "q", above=1)
     box = UNBOUNDED if bounds is None else Bounds.from_pair(bounds, x.shape, x.dtype)
-    params = (p, mu, 1.0, not as_flag(isotropic, "isotropic"), *box.constants, q, bounds is not None)
+    options = {
+        "anisotropic": not as_flag(isotropic, "isotropic"),
+        "penalty": bounds is not None,
+        **box.arguments,
+    }
     gradient = empty(x.shape, x.dtype)
-    value = sum(_steps.phuber((gradient, x, *box.arrays), params, ndim))
+    value = sum(_steps.phuber(gradient=gradient, x=x, p=p, mu=mu, q=q, factor=1, ndim=ndim, **options))
     if math.isfinite(value):
         return value, gradient
     check_finite(x, "x")

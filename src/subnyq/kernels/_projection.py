@@ -3,9 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, Shape, empty, zeros
-from .._bounds import Bounds
-from .._checks import as_array, as_integer, check_finite
+from .._core import Array, Bounds, Shape, as_array, as_integer, check_finite, empty, zeros
 from . import _steps
 from ._output import Output
 from ._wavelets import as_levels, image_shape, wavelet_order
@@ -46,10 +44,10 @@ def project_bounds(
     state = Output(zeros(shape, dtype) if dual is None else dual, "dual", shape, dtype, u, v, read=True)
     if dual is not None:
         check_finite(state.buffer, "dual")
-    projected = empty(u.shape, dtype), empty(u.shape, dtype)
-    chunk = max(1, 2**25 // u.size)  # sweeps per call, so that Ctrl-C gets its turn
-    for done in range(0, sweeps, chunk):
-        params = (*bounds.constants, min(chunk, sweeps - done), dual is None and done == 0)
-        _steps.project_bounds((*projected, u, v, state.buffer, *bounds.arrays), params, 2, levels, order)
+    u_out, v_out = empty(u.shape, dtype), empty(u.shape, dtype)
+    options = {"sweeps": sweeps, "cold": dual is None, "ndim": 2, "levels": levels, "order": order}
+    _steps.project_bounds(
+        u_out=u_out, v_out=v_out, u=u, v=v, dual=state.buffer, **bounds.arguments, **options
+    )
     state.finish()
-    return projected
+    return u_out, v_out

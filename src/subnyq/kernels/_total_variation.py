@@ -5,10 +5,23 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, empty, real_dtype
-from .._checks import as_array, as_flag, as_integer, as_ndim, as_number, as_numeric, as_weights, check_finite
-from .._threads import threads_for
-from .._warnings import ConvergenceWarning, warn
+from .._core import (
+    Array,
+    ConvergenceWarning,
+    as_array,
+    as_flag,
+    as_integer,
+    as_ndim,
+    as_number,
+    as_numeric,
+    as_weights,
+    check_finite,
+    empty,
+    peak,
+    real_dtype,
+    threads_for,
+    warn,
+)
 from . import _steps
 from ._output import Output
 
@@ -55,7 +68,7 @@ def prox_tv(
     x = as_array(x, "x", finite=False)
     ndim = as_ndim(ndim, x.shape, min(x.ndim, 2))
     max_iter, tol = as_integer(max_iter, "max_iter"), as_number(tol, "tol", least=0)
-    size = _steps.peak(x)
+    size = peak(x)
     if math.isnan(size):
         check_finite(x, "x")
     shares = None
@@ -125,8 +138,22 @@ def _iterate(
                 spare if pieces > 1 else source, (more or dual is not None, more), strict=True
             )
         ]
-        arrays = (out, x, shares, source[0], target[0], source[1], target[1], report)
-        _steps.chambolle(arrays, (weight, size, done), ndim, min(DEPTH, max_iter - done), pieces=pieces)
+        _steps.chambolle(
+            out=out,
+            x=x,
+            map=shares,
+            dual=source[0],
+            new_dual=target[0],
+            ahead=source[1],
+            new_ahead=target[1],
+            report=report,
+            weight=weight,
+            size=size,
+            done=done,
+            ndim=ndim,
+            iterations=min(DEPTH, max_iter - done),
+            pieces=pieces,
+        )
         source, spare = target, source
         if report is not None:
             gap, value = report.sum(axis=0)

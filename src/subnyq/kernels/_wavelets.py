@@ -1,15 +1,17 @@
 """Daubechies transforms."""
 
+import math
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, Shape, check_fits
-from .._checks import as_array, as_choice, as_integer, as_ndim, as_shape
+from .._core import Array, Shape, as_array, as_choice, as_integer, as_ndim, as_shape, check_fits
 from . import _steps
 from ._output import Output
 
 WAVELETS = (*(f"db{order}" for order in range(1, 11)), "haar")
+# Padding may multiply an array's size by this much, or bring it to this many elements.
+_MOST_PADDING, _TRIFLE = 4096, 1 << 24
 
 
 def wavelet_order(wavelet: Any, name: str = "wavelet") -> int:
@@ -24,6 +26,8 @@ def padded_shape(shape: Shape, levels: int, ndim: int) -> Shape:
     """The shape of the coefficients: each image axis rounded up to a multiple of 2^levels."""
     padded = (*shape[:-ndim], *(-(-size >> levels) << levels for size in shape[-ndim:]))
     check_fits(padded, "float32", f"with levels={levels}, a coefficient array")
+    if math.prod(padded) > max(_MOST_PADDING * math.prod(shape), _TRIFLE):
+        raise ValueError(f"levels={levels} would pad an image of shape {shape} to {padded}: use fewer")
     return padded
 
 
@@ -52,7 +56,7 @@ def dwt(
     order, levels, x = wavelet_order(wavelet), as_levels(levels), as_array(x, "x")
     ndim = as_ndim(ndim, x.shape, min(x.ndim, 2))
     output = Output(out, "out", padded_shape(x.shape, levels, ndim), x.dtype, x)
-    _steps.dwt((output.buffer, x), (1.0,), ndim, levels, order)
+    _steps.dwt(coefficients=output.buffer, x=x, scale=1, ndim=ndim, levels=levels, order=order)
     return output.finish()
 
 
@@ -69,5 +73,5 @@ def idwt(
     order, levels, c = wavelet_order(wavelet), as_levels(levels), as_array(c, "c")
     ndim = as_ndim(ndim, c.shape, min(c.ndim, 2))
     output = Output(out, "out", image_shape(shape, c.shape, levels, ndim), c.dtype, c)
-    _steps.idwt((output.buffer, c), (1.0,), ndim, levels, order)
+    _steps.idwt(x=output.buffer, coefficients=c, scale=1, add=False, ndim=ndim, levels=levels, order=order)
     return output.finish()

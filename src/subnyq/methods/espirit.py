@@ -8,8 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, Shape, complex_dtype, empty
-from .._checks import as_array, as_flag, as_integer, as_number
+from .._core import Array, Shape, as_array, as_flag, as_integer, as_number, complex_dtype, empty
 
 _LEAST_SIDE = 8
 _BLOCK = 1 << 17  # matrix entries worked on at once, to stay in cache
@@ -43,7 +42,9 @@ def _sampled_centre(kspace: Array, size: int) -> Array:
     """Grows a box from the middle, a face at a time, for as long as it holds no gap."""
     mask = np.asarray(kspace.any(axis=0))
     box = [slice(n // 2, n // 2 + 1) for n in mask.shape]
-    for _, axis, (down, up) in itertools.product(range(size), range(mask.ndim), ((1, 0), (0, 1))):
+    for _, axis, (down, up) in itertools.product(
+        range(min(size, max(mask.shape))), range(mask.ndim), ((1, 0), (0, 1))
+    ):
         wider = slice(max(box[axis].start - down, 0), min(box[axis].stop + up, mask.shape[axis]))
         if wider.stop - wider.start <= size and mask[(*box[:axis], wider, *box[axis + 1 :])].all():
             box[axis] = wider

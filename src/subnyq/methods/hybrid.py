@@ -1,29 +1,56 @@
 """Any mix of priors under a noise bound (Guven, Gungor and Cetin, "An augmented Lagrangian method for image
 reconstruction with multiple features")."""
 
-import dataclasses
+import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import as_choice, as_flag, as_number
-from .._warnings import warn
-from ..kernels import _steps
-from ..operators import Operator
-from ..operators._base import check_operator
-from ..solvers._ball import Ball
-from ..solvers._frames import check_frame
-from ..solvers._monitor import Callback, Monitor, Result
-from ..solvers._noise import tuned_noise
-from ..solvers._priors import TV, Lp, Prior, Sparse, as_priors
-from ..solvers._problem import Problem
-from ..solvers._run import Outcome, check_stopping, run
-from ..solvers._salsa import Salsa
+from .._core import as_choice, as_flag, as_pair
+from ..operators import Operator, check_operator
+from ..solvers import Admm, Callback, Driver, Result, Steps, as_tolerance, consensus, enter_ball, spread_of
+from ..terms import (
+    TV,
+    BoxSplit,
+    Lp,
+    Prior,
+    Problem,
+    as_priors,
+    as_samples,
+    as_sigma,
+    constraint_for_admm,
+    describe_constraint,
+)
+from ..tuning import Outcome, run, tuned_noise
 
-_REWEIGHTINGS = 2
+_MAX_ITER = 2000
+_TRIAL_ITER, _TRIAL_TOL = 500, 1e-3  # for the solves that find the noise level
+# Each reweighting is this much sharper than the last, and follows a solve that is this much looser than the
+# final one.
+_REWEIGHTINGS, _SHARPER, _LOOSER = 2, 3.0, 5
+_LEAST_ITER = 5  # in a solve: the first few can move little and mean nothing
+_MOST_MAGNITUDE = 0.7  # TV of the magnitude's share of the weight, beyond which it is degenerate
+
+
+@dataclass(frozen=True)
+class _Schedule:
+    """ADMM's step, 1 / mu, is divided by `fall` each iteration. It starts at `step` plus `of_range` times the
+    zero-filled image's range. `tol` is the default."""
+
+    step: float
+    of_range: float
+    fall: float
+    tol: float
+
+
+_CONVEX = _Schedule(0.0, 1 / 50, 1.0, 1e-4)
+_NOT_CONVEX = _Schedule(0.5, 0.0, 1.015, 5e-4)  # with a fixed step it never settles
+_DENOISING = _Schedule(0.0, 0.2, 1.04, 5e-4)  # the step is the level; denoisers are slow, so it falls sooner
+_LEAST_STEP = 1e-7
 
 
 def reconstruct(
@@ -32,7 +59,7 @@ def reconstruct(
     priors: Sequence[Any] | Prior,
     *,
     reweight: bool = False,
-    sigma: float | None = None,
+    sigma: ArrayLike | None = None,
     bounds: tuple[Any, Any] | None = None,
     x0: ArrayLike | None = None,
     max_iter: int | None = None,
@@ -43,10 +70,12 @@ def reconstruct(
 ) -> Result:
     """Minimise a sum of priors subject to `||op.forward(x) - y|| <= sigma * sqrt(y.size)`, by C-SALSA.
 
-    The image returned is within that ball and the bounds; if no such image is found there is a warning.
+    The image returned is within that ball and the bounds; if no such image is found there is a warning. With
+    an array of sigmas the ball is `mean(|(op.forward(x) - y) / sigma|^2) <= 1`.
 
     Args:
-        priors: Any list of `Lp`, `TV`, `Sparse` and `Custom`. Only the ratios of their weights matter.
+        priors: Any list of `Lp`, `TV`, `Sparse`, `Custom` and `Denoiser`. Only the ratios of their weights
+            matter.
         reweight: Solve twice more, each time with less weight where the last image had features.
             With `[TV()]` this is RW-TV.
         max_iter: The cap on iterations; 2000 by default.
@@ -56,23 +85,9 @@ def reconstruct(
 
     The other arguments are those of `sara`.
     """
-    monitor = Monitor("reconstruct", callback, progress)
-    sigma, max_iter, tol = check_stopping(sigma, max_iter, tol)
-    as_choice(solver, "solver", ("auto", "c-salsa"))
+    driver = Driver("reconstruct", callback, progress, _MAX_ITER if max_iter is None else max_iter)
     rounds = _REWEIGHTINGS if as_flag(reweight, "reweight") else 0
-    problem = Problem(y, op, bounds, x0)
-    terms = _normalised(as_priors(priors), problem)
-
-    def solve(problem: Problem, sigma: float, monitor: Monitor) -> Outcome:
-        return _c_salsa(problem, terms, sigma, rounds, max_iter or 2000, tol, monitor)
-
-    def estimate(problem: Problem) -> float:
-        return tuned_noise(
-            problem, lambda part, s: _c_salsa(part, terms, s, rounds, 500, 1e-3, Monitor("")).image
-        )
-
-    homogeneous = all(isinstance(term, Lp | TV | Sparse) for term in terms)
-    return run(problem, sigma, monitor, solve, estimate, {} if homogeneous else None)
+    return _minimise(y, check_operator(op), as_priors(priors), rounds, sigma, bounds, x0, tol, solver, driver)
 
 
 def hybrid(
@@ -81,7 +96,7 @@ def hybrid(
     *,
     p: float = 0.8,
     weights: tuple[float, float] | None = None,
-    sigma: float | None = None,
+    sigma: ArrayLike | None = None,
     bounds: tuple[Any, Any] | None = None,
     x0: ArrayLike | None = None,
     max_iter: int | None = None,
@@ -101,71 +116,95 @@ def hybrid(
 
     The other arguments are those of `reconstruct`.
     """
-    is_complex = bounds is None and (check_operator(op)._complex or np.iscomplexobj(y))
-    weights = ((0.5, 0.5) if is_complex else (0.8, 0.2)) if weights is None else weights
-    if not hasattr(weights, "__len__") or len(weights) != 2:
-        raise TypeError(f"weights must be a pair (a1, a2), got {weights!r}")
-    a1, a2 = (as_number(weight, "each of weights", least=0) for weight in weights)
+    driver = Driver("hybrid", callback, progress, _MAX_ITER if max_iter is None else max_iter)
+    op = check_operator(op)
+    is_complex = bounds is None and not op._real_images and (op._complex or np.iscomplexobj(y))
+    default = (0.5, 0.5) if is_complex else (0.8, 0.2)
+    a1, a2 = as_pair(default if weights is None else weights, "weights", "(a1, a2)")
     if a1 == a2 == 0:
         raise ValueError("weights must not both be zero")
-    priors = [Lp(a1, p), TV(a2, magnitude=is_complex)]
-    stopping: dict[str, Any] = {"max_iter": max_iter, "tol": tol, "callback": callback, "progress": progress}
-    return reconstruct(y, op, priors, sigma=sigma, bounds=bounds, x0=x0, solver=solver, **stopping)
+    priors = as_priors([Lp(a1, p), TV(a2, magnitude=is_complex)])
+    return _minimise(y, op, priors, 0, sigma, bounds, x0, tol, solver, driver)
 
 
-def _normalised(priors: list[Prior], problem: Problem) -> list[Prior]:
-    """The priors, checked against the problem, with weights that add up to 1."""
-    total = sum(prior.weight for prior in priors)
-    positive = problem.bounds is not None and np.all(problem.bounds.lower >= 0)
-    terms: list[Prior] = []
-    for prior in priors:
-        if isinstance(prior, Sparse):
-            check_frame(prior.dictionary, problem.shape, problem.dtype)
-        if isinstance(prior, TV) and positive:  # the image is its own magnitude
-            prior = TV(prior.weight)
-        terms.append(dataclasses.replace(prior, weight=prior.weight / total))
-    share = sum(term.weight for term in terms if isinstance(term, TV) and term.magnitude)
-    if share > 0.7 and problem.dtype.kind == "c" and problem.count < math.prod(problem.shape):
-        warn(
-            f"TV of the magnitude has {share:.0%} of the weight and is then degenerate: a constant magnitude "
+def _minimise(
+    y: Any,
+    op: Operator,
+    priors: list[Prior],
+    rounds: int,
+    sigma: Any,
+    bounds: Any,
+    x0: Any,
+    tol: Any,
+    solver: Any,
+    driver: Driver,
+) -> Result:
+    sigma, tol = as_sigma(sigma), as_tolerance(tol)
+    as_choice(solver, "solver", ("auto", "c-salsa"))
+    problem = Problem(
+        as_samples(y, op, sigma), bounds, x0, images=8 + sum(prior._images() for prior in priors)
+    )
+    priors = [prior._for(problem) for prior in priors]
+    share = sum(share for prior, share in _shares(priors) if getattr(prior, "magnitude", False))
+    if share > _MOST_MAGNITUDE and problem.dtype.kind == "c" and problem.count < math.prod(problem.shape):
+        driver.doubt(
+            f"gives TV of the magnitude {share:.0%} of the weight, and it is then degenerate: a constant "
+            "magnitude "
             "with free phases can fit the data at no cost. Give Lp at least 30%, or use plain TV"
         )
-    return terms
+
+    def solve(problem: Problem, sigma: float, driver: Driver, tol: float | None = tol) -> Outcome:
+        return _c_salsa(problem, priors, sigma, rounds, tol, driver)
+
+    def estimate(problem: Problem) -> float:
+        return tuned_noise(
+            problem, lambda part, s: solve(part, s, driver.trial(_TRIAL_ITER), _TRIAL_TOL).image
+        )
+
+    return run(problem, sigma, driver, solve, estimate, {} if all(p._least_at_zero for p in priors) else None)
+
+
+def _shares(priors: list[Prior]) -> list[tuple[Prior, float]]:
+    largest = max(prior.weight for prior in priors)
+    total = sum(prior.weight / largest for prior in priors)
+    return [(prior, prior.weight / largest / total) for prior in priors]
 
 
 def _c_salsa(
-    problem: Problem,
-    priors: list[Prior],
-    sigma: float,
-    rounds: int,
-    max_iter: int,
-    tol: float | None,
-    monitor: Monitor,
+    problem: Problem, priors: list[Prior], sigma: float, rounds: int, tol: float | None, driver: Driver
 ) -> Outcome:
-    """A problem that is not convex needs mu to grow, or it never settles, and beta to shrink only slowly."""
-    convex = not any((isinstance(q, Lp) and q.p < 1) or (isinstance(q, TV) and q.magnitude) for q in priors)
-    tol = (1e-4 if convex else 5e-4) if tol is None else tol
-    radius = problem.radius(sigma)
-    salsa = Salsa(problem, priors, radius)
-    step, spread, converged, done, since = problem.seen_range / 50 if convex else 0.5, 1.0, False, 0, 0
-    for k in range(max_iter):
-        gap, move = salsa.step(step, max(0.97**k, 0.01))
-        if k % 8 == 0:
-            spread = max(_steps.deviation(salsa.image), 1e-4) * math.sqrt(salsa.image.size)
-        change, since = max(gap, move) / spread, since + 1
-        progress = (done + math.log(max(change, 1e-300)) / math.log(min(tol or 1e-16, 0.5))) / (rounds + 1)
-        if monitor.record(
-            change, problem.residual(salsa.data.residual), lambda: problem.output(salsa.image), progress
-        ):
-            break
-        if not convex:
-            step = max(step / 1.015, 1e-7)
-        if since > 4 and change < (tol if done == rounds else 5 * tol):
-            if converged := done == rounds:
-                break
-            for split in salsa.splits:
-                split.reweight(salsa.image, 3.0**done)
-            done, since = done + 1, 0
+    """ADMM, with a copy of the image for each prior and for the bounds."""
+    fixed = [prior for prior in priors if not prior._denoises]
+    schedule = (
+        _NOT_CONVEX
+        if not all(prior._convex for prior in fixed)
+        else _CONVEX
+        if fixed == priors
+        else _DENOISING
+    )
+    tol = schedule.tol if tol is None else tol
+    x, radius = problem.first_guess(), problem.radius(sigma)
+    splits = [prior._split(x, problem, share) for prior, share in _shares(priors)]
+    splits += [] if problem.bounds is None else [BoxSplit(x, problem.bounds)]
+    data = constraint_for_admm(problem.rows, x, radius, len(splits))
+    admm, fit = Admm(x, splits), consensus(data, splits)
+
+    def iterate(step: float) -> Steps:
+        for k in itertools.count():
+            move, gap = admm.step(fit, step)
+            if k % 8 == 0:  # it changes slowly
+                spread = spread_of(x)
+            yield max(move, gap, data.lag) / spread, data.residual, x
+            step = max(step / schedule.fall, _LEAST_STEP)
+
+    steps = iterate(schedule.step + schedule.of_range * problem.seen_range)
+    for done in range(rounds + 1):
+        span = done / (rounds + 1), (done + 1) / (rounds + 1)
+        converged = driver.run(steps, tol if done == rounds else _LOOSER * tol, least=_LEAST_ITER, span=span)
+        for split in splits if converged and done < rounds else ():
+            split.reweight(x, _SHARPER**done)
     slack = 0.0 if radius else max(tol, 1e-6) * problem.data_norm
-    feasible = Ball(problem.rows, radius, salsa.image).enter(salsa.image, problem.bounds, slack)
-    return Outcome(salsa.image, converged and feasible, sigma)
+    feasible = enter_ball(x, problem.rows, radius, problem.bounds, slack)
+    objective = " + ".join(f"{share:.3g} {prior._describe()}" for prior, share in _shares(priors))
+    objective += f", reweighted {rounds} times" * (rounds > 0) + describe_constraint(problem, radius)
+    return Outcome(x, converged and feasible, sigma, objective)

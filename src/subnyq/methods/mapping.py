@@ -3,15 +3,29 @@
 import concurrent.futures
 import functools
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, real_dtype, working_dtype
-from .._threads import single_threaded
-from .._warnings import ReconstructionWarning, collecting, warn
-from ..operators import Operator
+from .._core import (
+    Array,
+    DType,
+    ReconstructionWarning,
+    Shape,
+    collecting,
+    single_threaded,
+    warn,
+    working_dtype,
+)
+from ..operators import Operator, check_operator
+from ..terms import image_dtype
+from .hybrid import hybrid, reconstruct
+from .sara import sara
+from .strobe._superresolve import superresolve
+from .tvp import tvp
+from .video import iter_restore_video, restore_video
+from .video._stream import frame_shape
 
 
 def map_scans(
@@ -31,7 +45,9 @@ def map_scans(
     Args:
         method: `sara`, `recon` or the like. Worker processes must be able to import it.
         scans: Any iterable. A Dask array, with scans along its first axis, gives a lazy Dask array of the
-            images instead; it needs an `op`, and a bad scan raises when it is computed.
+            images instead; a bad scan raises when it is computed. For `recon` or a function of your own, the
+            first is solved at once, to learn its shape. `superresolve` gives no image, but a lazy array of
+            results.
         op: One operator for all scans, or one for each.
         executor: A `concurrent.futures.Executor` or a Dask `Client`. By default scans are done in turn, here.
     """
@@ -48,10 +64,8 @@ def map_scans(
             f"op must be one operator, or one for each of the {len(scans)} scans, got {len(ops)}"
         )
     if lazy:
-        if executor is not None or op is None:
-            raise ValueError(
-                "a Dask array needs an op, and takes no executor: compute() chooses where it runs"
-            )
+        if executor is not None:
+            raise ValueError("a Dask array takes no executor: compute() chooses where it runs")
         return _lazily(method, scans, ops, options)
 
     call = functools.partial(_call, method, options)
@@ -94,18 +108,46 @@ def _report(index: int, outcome: Callable[[], tuple[Any, list[Warning]]]) -> Any
     return result
 
 
-def _image(scan: Array, method: Callable[..., Any], op: Operator, options: dict[str, Any]) -> Array:
+def _image(scan: Array, method: Callable[..., Any], op: Operator | None, options: dict[str, Any]) -> Array:
     with single_threaded():
-        return method(scan, op, **options).x
+        result = method(scan, **options) if op is None else method(scan, op, **options)
+    return (
+        np.stack(list(result)) if isinstance(result, Iterator) else np.asarray(getattr(result, "x", result))
+    )
 
 
 def _lazily(method: Callable[..., Any], scans: Any, ops: list[Any], options: dict[str, Any]) -> Any:
     import dask.array
 
-    images = []
-    for scan, op in zip(scans, ops, strict=True):
-        dtype = op._dtype(working_dtype(np.dtype(scans.dtype)))
-        dtype = dtype if options.get("bounds") is None else real_dtype(dtype)
-        task = dask.delayed(functools.partial(_image, method=method, op=op, options=options), pure=False)
-        images.append(dask.array.from_delayed(task(scan), op.input_shape, dtype))
-    return dask.array.stack(images)
+    tasks = [
+        dask.delayed(functools.partial(_image, method=method, op=op, options=options), pure=False)(scan)
+        for scan, op in zip(scans, ops, strict=True)
+    ]
+    forms = [form for op in ops if (form := _form(method, scans, op, options))]
+    if len(forms) < len(tasks):  # only the data can tell
+        tasks[0] = dask.delayed(first := tasks[0].compute())
+        forms = [(first.shape, first.dtype)] * len(tasks)
+    return dask.array.stack(
+        [dask.array.from_delayed(task, *form) for task, form in zip(tasks, forms, strict=True)]
+    )
+
+
+def _form(method: Any, scans: Any, op: Any, options: dict[str, Any]) -> tuple[Shape, DType] | None:
+    """The shape and dtype of what one of our own methods will give for a scan."""
+    while isinstance(method, functools.partial):
+        method, options = method.func, {**method.keywords, **options}
+    if method is superresolve:
+        return (), np.dtype(object)
+    if not isinstance(op, Operator) or method not in (
+        sara,
+        hybrid,
+        reconstruct,
+        tvp,
+        restore_video,
+        iter_restore_video,
+    ):
+        return None
+    op, shape = check_operator(op), op.input_shape
+    if method in (restore_video, iter_restore_video):
+        shape = (scans.shape[1], *frame_shape(op._per_frame(), scans.shape[2:]))
+    return shape, image_dtype(op, op._dtype(working_dtype(np.dtype(scans.dtype))), options.get("bounds"))

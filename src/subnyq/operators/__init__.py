@@ -1,26 +1,39 @@
-"""Acquisition models and dictionaries. Everything public here is exported by `subnyq` itself."""
+"""Acquisition models and dictionaries, and the form in which solvers see them."""
 
-from ._base import Operator
+from ._base import Operator, check_operator
 from ._blur import Blur
-from ._dictionary import WaveletDictionary
+from ._combined import stack
+from ._dictionary import SARA_BASES, WaveletDictionary, default_dictionary
 from ._foreign import as_operator
 from ._fourier import Fourier, Sense, SpreadSpectrum
 from ._masked import Mask, RudinShapiro
 from ._nonuniform import NonUniformFourier
+from ._plans import Plan, Reshaped
 from ._radon import Radon
-from ._strobe import Strobe
+from ._rows import Rows
+from ._sampled_dft import FourierPlan
+from ._strobe import Strobe, as_generator
 
 __all__ = [
+    "SARA_BASES",
     "Blur",
     "Fourier",
+    "FourierPlan",
     "Mask",
     "NonUniformFourier",
     "Operator",
+    "Plan",
     "Radon",
+    "Reshaped",
+    "Rows",
     "RudinShapiro",
     "Sense",
     "SpreadSpectrum",
     "Strobe",
     "WaveletDictionary",
+    "as_generator",
     "as_operator",
+    "check_operator",
+    "default_dictionary",
+    "stack",
 ]

@@ -3,13 +3,28 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, DType, Index, Shape, corner, zeros
-from .._checks import as_array, as_choice, as_numeric, as_shape, frozen
+from .._core import (
+    Array,
+    DType,
+    Index,
+    Shape,
+    Transform,
+    as_array,
+    as_choice,
+    as_numeric,
+    as_shape,
+    corner,
+    fast_length,
+    fft,
+    frozen,
+    multiply,
+    zeros,
+)
 from ..kernels import _steps
 from ._base import Operator
-from ._fft import Transform, fast_length, fft
 from ._fourier import spectral_rows
-from ._plans import Chain, Plan, Rows, Stack
+from ._plans import Chain, Plan, Stack
+from ._rows import Rows
 
 
 def _transfer(kernel: Array, shape: Shape) -> Array:
@@ -28,7 +43,7 @@ class _Circular:
 
     def forward(self, x: Array, out: Array, conjugate: bool = False) -> None:
         self.transform.forward(x, self.spectrum)
-        _steps.multiply(self.spectrum, self.spectrum, self.transfer, conjugate=conjugate)
+        multiply(self.spectrum, self.spectrum, self.transfer, conjugate=conjugate)
         self.transform.inverse(self.spectrum, out)
 
     def adjoint(self, y: Array, out: Array) -> None:
@@ -65,7 +80,7 @@ class _Reflection:
         self.mirrored = self.source.ravel()[self.margin]
 
     def forward(self, x: Array, out: Array) -> None:
-        _steps.gather(out, x, self.source)
+        _steps.gather(out=out, source=x, index=self.source)
 
     def adjoint(self, y: Array, out: Array) -> None:
         out[...] = y[self.visible]
@@ -86,6 +101,7 @@ class Blur(Operator):
 
     kernel: Array
     boundary: str
+    _blurs = True
 
     def __init__(self, kernel: ArrayLike, shape: Shape, boundary: str = "periodic") -> None:
         self.kernel = frozen(as_array(kernel, "kernel", real=True).astype(np.float64))
@@ -95,6 +111,8 @@ class Blur(Operator):
             raise ValueError(f"kernel must have 1 to {min(len(shape), 3)} axes for shape {shape}, got {ndim}")
         if not self.kernel.any():
             raise ValueError("kernel must not be all zero")
+        if not 1e-100 < (largest := np.abs(self.kernel).max()) < 1e100:
+            raise ValueError(f"kernel must have values from 1e-100 to 1e100, got up to {largest:g}")
         sizes = list(zip(shape[-ndim:], self.kernel.shape, strict=True))
         self._scene = tuple(n + k - 1 for n, k in sizes)
         self._visible: Index = tuple(slice((k - 1) // 2, (k - 1) // 2 + n) for n, k in sizes)
@@ -108,11 +126,15 @@ class Blur(Operator):
             raise ValueError(f"x must have shape {self.input_shape} for {self!r}, got {x.shape}")
         return x[(..., *self._visible)] if self.boundary == "open" else x
 
-    def norm(self) -> float:
-        return float(np.abs(self._transfer()).max()) if self.boundary == "periodic" else super().norm()
+    def _norm(self) -> float:
+        return float(np.abs(self._transfer()).max()) if self.boundary == "periodic" else super()._norm()
 
     def _gram(self) -> float:
-        return super()._gram() if self.boundary == "reflect" else float(np.abs(self._transfer()).max()) ** 2
+        return (
+            super()._gram()
+            if self.boundary == "reflect"
+            else float(np.square(np.abs(self._transfer()).max()))
+        )
 
     def _transfer(self) -> Array:
         if "transfer" not in self._cache:
@@ -135,10 +157,23 @@ class Blur(Operator):
             return self._frame_plan(dtype)
         return Stack(lambda: self._frame_plan(dtype), (self.ndim, self.ndim))
 
-    def _rows(self, y: Array, dtype: DType) -> Rows:
-        if (
-            self.boundary != "periodic"
-        ):  # edges mix the frequencies, and weighting them then only slows solvers
-            return super()._rows(y, dtype)
-        power = np.abs(self._transfer()) ** 2
-        return spectral_rows(self, y, dtype, self.ndim, power / power.max() + 1e-5)
+    def _rows(self, y: Array, dtype: DType, weights: Array | None = None) -> Rows:
+        if (transfer := self._circulant()) is None:  # edges mix the frequencies, so weighting them is no help
+            return super()._rows(y, dtype, weights)
+        power = np.abs(transfer) ** 2
+        return spectral_rows(self, y, dtype, weights, self.ndim, power / power.max() + 1e-5)
+
+    def _circulant(self) -> Array | None:
+        return self._transfer() if self.boundary == "periodic" else None
+
+    def _hidden(self) -> list[tuple[int, int]] | None:
+        return self._margins if self.boundary == "open" else None
+
+    def _direct_view(self, y: Array) -> Array | None:
+        if abs(self.kernel.sum()) <= 0.5 * np.abs(self.kernel).sum():  # more of an edge detector than a blur
+            return None
+        return np.pad(y, self._hidden() or 0, "edge") / float(self.kernel.sum())
+
+    def _per_frame(self) -> Operator:
+        frame = self.output_shape[-self.ndim :]
+        return self if frame == self.output_shape else Blur(self.kernel, frame, self.boundary)

@@ -5,11 +5,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Array, DType, Shape, corner, empty
-from .._checks import as_choice, as_ndim, as_shape, check_finite
-from .._threads import parallel_map, threads_for
-from ..kernels import _steps
-from ..kernels._wavelets import WAVELETS, as_levels, padded_shape, wavelet_order
+from .._core import (
+    Array,
+    DType,
+    Shape,
+    as_choice,
+    as_ndim,
+    as_shape,
+    assign,
+    check_finite,
+    corner,
+    empty,
+    lazy,
+    parallel_map,
+    peak,
+    threads_for,
+    without_ones,
+)
+from ..kernels import _steps, _wavelets
 from ._base import Operator
 from ._plans import Plan
 
@@ -20,15 +33,25 @@ class Basis:
     """One scaled basis, as a plan for any dtype. Dirac is a transform with no levels, and is not padded."""
 
     def __init__(self, name: str, shape: Shape, levels: int, ndim: int, scale: float) -> None:
-        self.order, self.levels = (1, 0) if name == "dirac" else (wavelet_order(name), levels)
-        self.shape = padded_shape(shape, self.levels, ndim)
+        self.order, self.levels = (1, 0) if name == "dirac" else (_wavelets.wavelet_order(name), levels)
+        self.shape = _wavelets.padded_shape(shape, self.levels, ndim)
         self.ndim, self.scale = ndim, scale
 
     def forward(self, x: Array, out: Array) -> None:
-        _steps.dwt((out, x), (self.scale,), self.ndim, self.levels, self.order)
+        _steps.dwt(
+            coefficients=out, x=x, scale=self.scale, ndim=self.ndim, levels=self.levels, order=self.order
+        )
 
     def adjoint(self, y: Array, out: Array, add: bool = False) -> None:
-        _steps.idwt((out, y), (self.scale, add), self.ndim, self.levels, self.order)
+        _steps.idwt(
+            x=out,
+            coefficients=y,
+            scale=self.scale,
+            add=add,
+            ndim=self.ndim,
+            levels=self.levels,
+            order=self.order,
+        )
 
 
 class _DictionaryPlan:
@@ -55,7 +78,7 @@ class _DictionaryPlan:
             return
         images = empty((len(parts), *out.shape), out.dtype)
         parallel_map(lambda k: self.bases[k].adjoint(parts[k], images[k]), range(len(parts))[::-1], y.nbytes)
-        _steps.add_up(out, list(images))
+        assign(out, lazy(*images))
 
 
 class WaveletDictionary(Operator):
@@ -67,6 +90,7 @@ class WaveletDictionary(Operator):
 
     wavelets: tuple[str, ...]
     levels: int
+    _parseval = True
 
     def __init__(
         self,
@@ -81,19 +105,23 @@ class WaveletDictionary(Operator):
         names = (wavelets,) if isinstance(wavelets, str) else wavelets
         if not hasattr(names, "__len__") or len(names) == 0:
             raise ValueError(f"wavelets must list at least one basis, got {wavelets!r}")
-        self.wavelets = tuple(as_choice(name, "each of wavelets", (*WAVELETS, "dirac")) for name in names)
-        self.levels = as_levels(levels)
+        self.wavelets = tuple(
+            as_choice(name, "each of wavelets", (*_wavelets.WAVELETS, "dirac")) for name in names
+        )
+        self.levels = _wavelets.as_levels(levels)
         self._bases = [
             Basis(name, shape, self.levels, ndim, 1 / math.sqrt(len(names))) for name in self.wavelets
         ]
         super().__init__(shape, (len(names), *max(basis.shape for basis in self._bases)), ndim)
 
-    def norm(self) -> float:
-        return 1.0
+    def _separate_bases(self) -> list[Basis]:
+        """Solvers leave out axes of length 1, which the transform would pad and so smear the image over."""
+        shape, ndim = without_ones(self.input_shape, self.ndim)
+        return [Basis(name, shape, self.levels, ndim, self._bases[0].scale) for name in self.wavelets]
 
     def _apply(self, direction: str, source: Array, name: str, shape: Shape, out_shape: Shape) -> Array:
         out = super()._apply(direction, source, name, shape, out_shape)
-        if name == "y" and math.isnan(_steps.peak(out)):
+        if name == "y" and math.isnan(peak(out)):
             check_finite(source, name)
         return out
 
@@ -103,3 +131,10 @@ class WaveletDictionary(Operator):
 
     def _plan(self, dtype: DType) -> Plan:
         return _DictionaryPlan(self._bases)
+
+
+def default_dictionary(shape: Shape, ndim: int, wavelets: Sequence[str]) -> WaveletDictionary:
+    """Four levels, unless that would be mostly padding along some axis, as in a thin volume."""
+    shape, ndim = without_ones(shape, ndim)
+    levels = min(max(min(shape[-ndim:]).bit_length() - 1, 1), 4)
+    return WaveletDictionary(shape, wavelets, levels, ndim=ndim)

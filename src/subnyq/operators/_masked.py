@@ -5,8 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, DType, Shape, real_dtype, zeros
-from .._checks import as_mask, as_ndim
+from .._core import Array, DType, Shape, as_mask, as_ndim, real_dtype, weigh, zeros
 from ..kernels import _steps
 from ._base import Operator
 from ._plans import Chain, Plan
@@ -35,11 +34,11 @@ class _Sampling:
         self.index = np.flatnonzero(mask).astype(np.int64, copy=False)
 
     def forward(self, x: Array, out: Array) -> None:
-        _steps.gather(out, x, self.index)
+        _steps.gather(out=out, source=x, index=self.index)
 
     def adjoint(self, y: Array, out: Array) -> None:
         out.fill(0)
-        _steps.scatter(out, y, self.index)
+        _steps.scatter(target=out, values=y, index=self.index, add=False)
 
 
 class Mask(Masked):
@@ -53,6 +52,9 @@ class Mask(Masked):
 
     def _plan(self, dtype: DType) -> Plan:
         return _Sampling(self.mask)
+
+    def _pixels_seen(self) -> Array:
+        return self.mask
 
 
 class _RudinShapiroPlan:
@@ -70,15 +72,15 @@ class _RudinShapiroPlan:
         np.copyto(out, x)
         for image in out.reshape(-1, self.size):
             for window in self.windows:
-                _steps.weigh(image[window], image[window], self.signs)
-                _steps.hadamard((image[window],))
+                weigh(image[window], image[window], self.signs)
+                _steps.hadamard(x=image[window])
 
     def adjoint(self, y: Array, out: Array) -> None:
         np.copyto(out, y)
         for image in out.reshape(-1, self.size):
             for window in reversed(self.windows):
-                _steps.hadamard((image[window],))
-                _steps.weigh(image[window], image[window], self.signs)
+                _steps.hadamard(x=image[window])
+                weigh(image[window], image[window], self.signs)
 
 
 class RudinShapiro(Masked):

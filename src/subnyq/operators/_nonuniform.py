@@ -6,35 +6,73 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, DType, Shape, real_dtype, zeros
-from .._checks import as_array, as_numeric, as_shape, as_weights, frozen
-from .._optional import require
-from ..kernels import _steps
+from .._core import (
+    Array,
+    DType,
+    Planned,
+    Shape,
+    as_array,
+    as_numeric,
+    as_shape,
+    as_weights,
+    check_fits,
+    empty,
+    frozen,
+    interruptibly,
+    real_dtype,
+    require,
+    zeros,
+)
 from ._base import Operator
 from ._fourier import as_maps
-from ._plans import Coils, Plan, Rows, Stack
+from ._plans import Coils, Plan, Stack
+from ._rows import Rows
 
 
 def _finufft() -> Any:
     return require("finufft", "nufft", "NonUniformFourier")
 
 
-class _NufftPlan:
+# Rounding a coordinate moves a phase in proportion to the image's side. Beyond this side single precision
+# cannot hold its accuracy, and the transform runs in double.
+_LONGEST_SINGLE = 800
+_OVERSAMPLING = 2  # of FINUFFT's own grid, at most
+_SLOW = 1 << 21  # pixels and samples from which a transform can keep Ctrl-C waiting
+
+
+class _NufftPlan(Planned):
     """One FINUFFT plan serves both directions, so the adjoint is exact however coarse the accuracy."""
 
     def __init__(self, points: Array, shape: Shape, dtype: DType) -> None:
-        accuracy = 1e-4 if dtype == np.complex64 else 1e-9
-        self.plan = _finufft().Plan(2, shape, eps=accuracy, isign=-1, dtype=dtype.name, nthreads=1)
-        self.plan.setpts(*(np.ascontiguousarray(2 * np.pi * axis, real_dtype(dtype)) for axis in points.T))
+        super().__init__()
+        self.dtype = dtype if max(shape) <= _LONGEST_SINGLE else np.dtype(np.complex128)
+        accuracy = 1e-4 if dtype == np.complex64 else max(1e-9, 2 * np.finfo(float).eps * max(shape))
+        check_fits(tuple(_OVERSAMPLING * n for n in shape), self.dtype, "the oversampled grid")
+        finufft = _finufft()
+        with self.planning():
+            self.plans = [finufft.Plan(2, shape, eps=accuracy, isign=-1, dtype=self.dtype.name, nthreads=1)]
+            self.plans[0].setpts(
+                *(np.ascontiguousarray(2 * np.pi * axis, real_dtype(self.dtype)) for axis in points.T)
+            )
         self.scale = 1 / math.sqrt(math.prod(shape))
 
+    def _run(self, direction: str, source: Array, out: Array) -> None:
+        result = out if out.dtype == self.dtype else empty(out.shape, self.dtype)
+
+        def transform() -> None:
+            getattr(self.plans[0], direction)(source.astype(self.dtype, copy=False), out=result)
+
+        if source.size + out.size < _SLOW:
+            transform()
+        else:
+            interruptibly(transform)
+        np.multiply(result, self.scale, out=out, casting="same_kind")
+
     def forward(self, x: Array, out: Array) -> None:
-        self.plan.execute(x, out=out.reshape(-1))
-        _steps.combine(out, (self.scale,), out)
+        self._run("execute", x, out.reshape(-1))
 
     def adjoint(self, y: Array, out: Array) -> None:
-        self.plan.execute_adjoint(y.reshape(-1), out=out)
-        _steps.combine(out, (self.scale,), out)
+        self._run("execute_adjoint", y.reshape(-1), out)
 
 
 class NonUniformFourier(Operator):
@@ -46,7 +84,7 @@ class NonUniformFourier(Operator):
 
     `weights` are density-compensation weights, one per sample; they are estimated if not given. They make
     `gridding` sharp and solvers fast, and change neither `forward`, `adjoint` nor the problem solved.
-    Needs the `nufft` extra.
+    The relative error is about 1e-4 in single precision and 1e-9 in double. Needs the `nufft` extra.
     """
 
     coords: Array
@@ -120,7 +158,16 @@ class NonUniformFourier(Operator):
 
         return stack() if self.maps is None else Coils(stack, self.maps.astype(dtype, copy=False))
 
-    def _rows(self, y: Array, dtype: DType) -> Rows:
+    def _workspace(self) -> int:
+        """Mostly the grid for the density, which has twice the image's size and may be in double
+        precision."""
+        return (2 * (2 * _OVERSAMPLING) ** self.ndim + 3 * 2**self.ndim) * math.prod(
+            self.input_shape[-self.ndim :]
+        )
+
+    def _rows(self, y: Array, dtype: DType, weights: Array | None = None) -> Rows:
         # A ramp gives the centre no weight at all, which would stop it from ever being fitted.
-        weights = np.maximum(self.weights / self.weights.max(), 0.5 / self._density().max())
-        return self._preconditioned(Rows(self._plan_for(dtype, y.dtype), y, 1.0), dtype, 1 / weights)
+        sparsity = np.maximum(self.weights / self.weights.max(), 0.5 / self._density().max())
+        return self._preconditioned(
+            Rows(self._plan_for(dtype, y.dtype), y, 1.0), dtype, 1 / sparsity
+        ).weighted(weights)

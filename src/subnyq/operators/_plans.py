@@ -1,15 +1,23 @@
 """Plans: an operator made ready for one dtype, with its buffers. Solvers iterate on these."""
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from .._arrays import Array, DType, Shape, complex_dtype, empty_like, gaussian, zeros, zeros_like
-from .._threads import parallel_map
-from ..kernels import _steps
+from .._core import (
+    Array,
+    DType,
+    Shape,
+    assign,
+    complex_dtype,
+    empty_like,
+    lazy,
+    multiply,
+    parallel_map,
+    weigh,
+    zeros,
+)
 
 T = TypeVar("T")
 
@@ -20,22 +28,6 @@ class Plan(Protocol):
     def forward(self, x: Array, out: Array) -> None: ...
 
     def adjoint(self, y: Array, out: Array) -> None: ...
-
-
-@dataclass(frozen=True)
-class Rows:
-    """Measurements in the form that solvers want: ||op x - y||^2 = ||B x - data||^2 + floor, B being `plan`.
-
-    `gram` is a number or a diagonal with B B^H <= gram, and equal to it if `exact`. `gain` is the
-    mean of ||B x||^2 / ||x||^2, where that is known.
-    """
-
-    plan: Plan
-    data: Array
-    gram: float | Array
-    exact: bool = False
-    floor: float = 0.0
-    gain: float | None = None
 
 
 class Shelf(Generic[T]):
@@ -68,6 +60,19 @@ class Chain:
         self.inner.adjoint(self.middle, out)
 
 
+class Reshaped:
+    """A plan for images of this shape, applied to the same pixels in another."""
+
+    def __init__(self, plan: Plan, shape: Shape) -> None:
+        self.plan, self.shape = plan, shape
+
+    def forward(self, x: Array, out: Array) -> None:
+        self.plan.forward(x.reshape(self.shape), out)
+
+    def adjoint(self, y: Array, out: Array) -> None:
+        self.plan.adjoint(y, out.reshape(self.shape))
+
+
 class Diagonal:
     """Multiplication by an array: real, or of the data's own dtype."""
 
@@ -76,9 +81,9 @@ class Diagonal:
 
     def forward(self, x: Array, out: Array, conjugate: bool = False) -> None:
         if self.factors.dtype.kind == "c":
-            _steps.multiply(out, x, self.factors, conjugate=conjugate)
+            multiply(out, x, self.factors, conjugate=conjugate)
         else:
-            _steps.weigh(out, x, self.factors)
+            weigh(out, x, self.factors)
 
     def adjoint(self, y: Array, out: Array) -> None:
         self.forward(y, out, conjugate=True)
@@ -134,7 +139,7 @@ class Coils:
     def forward(self, x: Array, out: Array) -> None:
         def one(coil: int) -> None:
             plan, image = taken = self.plans.take()
-            _steps.multiply(image, x, self.maps[coil])
+            multiply(image, x, self.maps[coil])
             plan.forward(image, out[coil])
             self.plans.free.append(taken)
 
@@ -147,35 +152,8 @@ class Coils:
             for coil in range(first, len(self.maps), self.GROUPS):
                 plan.adjoint(y[coil], image)
                 plus = None if coil == first else total
-                _steps.multiply(total, image, self.maps[coil], conjugate=True, plus=plus)
+                multiply(total, image, self.maps[coil], conjugate=True, plus=plus)
             self.plans.free.append(taken)
 
         parallel_map(group, range(len(self.sums)), self.nbytes)
-        _steps.add_up(out, self.sums)
-
-
-def largest_eigenvalue(plan: Plan, image: Array, samples: Array, weight: Array | None, tol: float) -> float:
-    """Of B^H diag(weight) B, by Lanczos' method, from below. `image` and `samples` give shapes and dtypes."""
-    current, previous, product = gaussian(image.shape, image.dtype), zeros_like(image), zeros_like(image)
-    samples = zeros_like(samples)
-    _steps.combine(current, (1 / _steps.norm(current),), current)
-    diagonal: list[float] = []
-    beside: list[float] = []
-    estimates: list[float] = []
-    for _ in range(200):
-        plan.forward(current, samples)
-        if weight is not None:
-            _steps.weigh(samples, samples, weight)
-        plan.adjoint(samples, product)
-        diagonal.append(_steps.dot(current, product))
-        if not 0 < diagonal[0] < math.inf:
-            return diagonal[0]
-        estimates.append(float(np.linalg.eigvalsh(np.diag(diagonal) + np.diag(beside, -1))[-1]))
-        factors = (1 / estimates[-1], -diagonal[-1] / estimates[-1], -(beside or [0])[-1] / estimates[-1])
-        left = math.sqrt(_steps.combine(previous, factors, product, current, previous))
-        if left < 1e-6 or (len(estimates) > 7 and estimates[-1] - estimates[-4] < tol * estimates[-1]):
-            break
-        beside.append(left * estimates[-1])
-        _steps.combine(previous, (1 / left,), previous)
-        current, previous = previous, current
-    return estimates[-1]
+        assign(out, lazy(*self.sums))

@@ -3,14 +3,24 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, DType, Shape, check_fits, empty
-from .._checks import as_array, as_integer, as_number, as_shape, frozen
-from .._threads import threads_for
+from .._core import (
+    Array,
+    DType,
+    Shape,
+    Step,
+    as_array,
+    as_integer,
+    as_number,
+    as_shape,
+    empty,
+    frozen,
+    threads_for,
+)
 from ..kernels import _steps
-from ..kernels._native import Step
 from ._base import Operator
 from ._fourier import spectral_rows
-from ._plans import Plan, Rows, Stack
+from ._plans import Plan, Stack
+from ._rows import Rows
 
 
 class _RadonPlan:
@@ -19,20 +29,21 @@ class _RadonPlan:
         self.directions = np.stack([np.cos(radians), np.sin(radians)], axis=1)
         self.center, self.work = center, 4 * pixels * len(angles)
 
-    def _run(self, step: Step, source: Array, out: Array) -> None:
+    def _run(self, step: Step, names: tuple[str, str], source: Array, out: Array) -> None:
         if source.dtype.kind == "c":
             part = empty(out.shape, out.real.dtype)
             for source_part, out_part in ((source.real, out.real), (source.imag, out.imag)):
-                self._run(step, np.ascontiguousarray(source_part), part)
+                self._run(step, names, np.ascontiguousarray(source_part), part)
                 out_part[...] = part
         else:
-            step((out, source, self.directions), (self.center,), 2, pieces=threads_for(len(out), self.work))
+            arrays, pieces = {names[0]: source, names[1]: out}, threads_for(len(out), self.work)
+            step(**arrays, directions=self.directions, center=self.center, ndim=2, pieces=pieces)
 
     def forward(self, x: Array, out: Array) -> None:
-        self._run(_steps.project, x, out)
+        self._run(_steps.project, ("image", "sinogram"), x, out)
 
     def adjoint(self, y: Array, out: Array) -> None:
-        self._run(_steps.back_project, y, out)
+        self._run(_steps.back_project, ("sinogram", "image"), y, out)
 
 
 class Radon(Operator):
@@ -61,15 +72,16 @@ class Radon(Operator):
             columns // 2 if center is None else center, "center", least=0, most=columns - 1
         )
         super().__init__(shape, (*shape[:-2], len(self.angles), columns), 2)
-        check_fits(self.output_shape, np.float32, "a sinogram")
 
     def _plan(self, dtype: DType) -> Plan:
         plan = _RadonPlan(self.angles, self.center, self.input_shape[-1] * self.input_shape[-2])
         return plan if len(self.input_shape) == 2 else Stack(lambda: plan, (2, 2))
 
-    def _rows(self, y: Array, dtype: DType) -> Rows:
+    def _rows(self, y: Array, dtype: DType, weights: Array | None = None) -> Rows:
         # Projections overlap as 1/frequency, which is why back-projection wants a ramp filter, until
         # neighbouring angles are more than one frequency cell apart.
         side = max(self.input_shape[-2:])
         cells = np.abs(np.fft.fftfreq(self.output_shape[-1])) * side
-        return spectral_rows(self, y, dtype, 1, np.maximum(len(self.angles) / (1 + np.pi * cells), 1))
+        return spectral_rows(
+            self, y, dtype, weights, 1, np.maximum(len(self.angles) / (1 + np.pi * cells), 1)
+        )

@@ -5,9 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays import Array, Shape, empty
+from .._core import Array, PartialTransform, Shape, Transform, awkward_part, empty
 from ..kernels import _steps
-from ._fft import PartialTransform, Transform, awkward_part
 from ._plans import Chain, Plan
 
 Frequencies = tuple[Array, ...]
@@ -35,10 +34,10 @@ class FourierPlan:
 
     def forward(self, x: Array, out: Array) -> None:
         self.transform.forward(x, self.spectrum)
-        _steps.gather(out, self.spectrum, self.index, self.factors)
+        _steps.gather(out=out, source=self.spectrum, index=self.index, factor=self.factors)
 
     def adjoint(self, y: Array, out: Array) -> None:
-        _steps.scatter(self.sparse, y, self.index, self.spread)
+        _steps.scatter(target=self.sparse, values=y, index=self.index, factor=self.spread, add=False)
         self.transform.inverse(self.sparse, out)
 
 
@@ -47,22 +46,27 @@ class _PrunedPlan:
 
     def __init__(self, shape: Shape, axis: int, frequencies: Frequencies, factors: Array) -> None:
         self.transform = transform = PartialTransform(shape, factors.dtype, axis)
-        places = transform.lines(frequencies), frequencies[axis].astype(np.int64)
-        self.operands = (transform.spectrum, transform.table, *places, factors)
+        self.operands = {
+            "spectrum": transform.spectrum,
+            "table": transform.table,
+            "line": transform.lines(frequencies),
+            "row": frequencies[axis].astype(np.int64),
+            "factor": factors,
+        }
 
     def forward(self, x: Array, out: Array) -> None:
         self.transform.forward(x)
-        _steps.finish_dft((out, *self.operands))
+        _steps.finish_dft(values=out, **self.operands)
 
     def adjoint(self, y: Array, out: Array) -> None:
         self.transform.spectrum.fill(0)
-        _steps.start_idft((y, *self.operands), pieces=1)  # samples share lines
+        _steps.start_idft(values=y, **self.operands, pieces=1)  # samples share lines
         self.transform.inverse(out)
 
 
 class _Transposition:
     def forward(self, x: Array, out: Array) -> None:
-        _steps.transpose((out, x), (), 2)
+        _steps.transpose(target=out, source=x, ndim=2)
 
     adjoint = forward
 

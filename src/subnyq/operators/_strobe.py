@@ -5,10 +5,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, DType, Shape, check_fits, empty, real_dtype
-from .._checks import as_choice, as_integer, as_mask, as_number, as_numeric, frozen
+from .._core import (
+    Array,
+    DType,
+    Shape,
+    Transform,
+    as_choice,
+    as_integer,
+    as_mask,
+    as_number,
+    as_numeric,
+    check_fits,
+    empty,
+    frozen,
+    real_dtype,
+)
 from ._base import Operator
-from ._fft import Transform
 from ._plans import Plan
 
 
@@ -143,8 +155,8 @@ class Strobe(Operator):
         """Copy each of the frames `(frames, ...)` to the steps that lit it."""
         return super().adjoint(y)
 
-    def norm(self) -> float:
-        """The largest singular value. Exposures are disjoint, so the rows are orthogonal."""
+    def _norm(self) -> float:
+        """Exposures are disjoint, so the rows are orthogonal."""
         return float(np.sqrt(self.codes.sum(axis=1).max()))
 
     def _apply(self, direction: str, source: Array, name: str, shape: Shape, out_shape: Shape) -> Array:

@@ -5,8 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, Shape, gaussian
-from .._checks import as_array, as_flag, as_integer, as_number, as_shape
+from .._core import Array, Shape, as_array, as_flag, as_integer, as_number, as_shape, gaussian
 from ._scenes import generator
 
 

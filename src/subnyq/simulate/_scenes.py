@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Array, Shape
-from .._checks import as_integer, as_number, as_shape
+from .._core import Array, Shape, as_integer, as_number, as_shape
 
 # The modified Shepp-Logan phantom: value, semi-axes, centre, and angle in degrees.
 _ELLIPSES = (

@@ -7,10 +7,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
-from .._arrays import Array, Shape, check_fits
-from .._checks import as_choice, as_integer, as_number, as_shape, frozen
-from ..methods.strobe._result import as_times
-from ..operators._strobe import Strobe, as_generator
+from .._core import Array, Shape, as_choice, as_integer, as_number, as_shape, check_fits, frozen
+from ..methods import as_times
+from ..operators import Strobe, as_generator
 
 _BLOCK = 1 << 16  # values rendered at once, so that they stay in cache
 _TEXTURE_GRAIN = 1.5  # pixels

@@ -1,1 +1,29 @@
-"""Iterations and bookkeeping that the methods share."""
+"""The driver, and each iteration once. They know no paper, and no particular operator."""
+
+from ._admm import Admm, consensus
+from ._cg import ConjugateGradient
+from ._driver import Driver, Steps, as_tolerance
+from ._fista import Fista, enter_ball, plain_momenta
+from ._primal_dual import RELAX, PrimalDual, spread_of
+from ._result import Callback, Iterate, Result
+from ._reweighting import Reweighting, Sparsity
+
+__all__ = [
+    "RELAX",
+    "Admm",
+    "Callback",
+    "ConjugateGradient",
+    "Driver",
+    "Fista",
+    "Iterate",
+    "PrimalDual",
+    "Result",
+    "Reweighting",
+    "Sparsity",
+    "Steps",
+    "as_tolerance",
+    "consensus",
+    "enter_ball",
+    "plain_momenta",
+    "spread_of",
+]

@@ -1,109 +1,141 @@
-"""A sequence of weighted l1 analysis problems, under either of two priors."""
+"""A sequence of problems  min ||w * analysis(x)||_1 + data(x),  each with lower weights where the last image
+had large coefficients: w = gamma / (gamma + |a|). Each starts warm from the one before."""
 
+import functools
 import math
-from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
 
-from .._arrays import Array, Shape
-from ..operators._base import Operator
-from ._analysis import PrimalDual, Solver
-from ._ball import Ball
-from ._frames import WeightedSparsity
-from ._problem import Problem
+import numpy as np
 
-MULTISCALE_BASES = ("db1", "db2", "db3", "db4")
+from ..operators import Operator
+from ..terms import (
+    Constraint,
+    Penalty,
+    Problem,
+    WeightedSparsity,
+    describe_constraint,
+    describe_frame,
+    describe_penalty,
+    make_blocks,
+    redundancy,
+)
+from ._driver import Steps
+from ._primal_dual import PrimalDual
 
-
-def default_levels(shape: Shape, ndim: int) -> int:
-    """Four, unless that would be mostly padding along some axis, as in a thin volume."""
-    return min(max(min(shape[-ndim:]).bit_length() - 1, 1), 4)
-
-
-class PaperPrior:
-    """Weights gamma / (gamma + |a|) under the constraint of Carrillo et al., in the problem's units."""
-
-    LEVEL_FACTOR = 1.0
-    NEIGHBOURS = 0.0  # their share in |a|^2
-    DECAY = 0.1
-    # In units of the tolerance: where the first round ends, where later ones do, and the move of a whole
-    # round below which the weights have settled.
-    FIRST_LOOSER, LOOSER, SETTLED = 1.0, 1.0, 0.25
-
-    def __init__(
-        self, problem: Problem, dictionary: Operator, sigma: float, solver: type[Solver] = PrimalDual
-    ) -> None:
-        self.problem, self.sigma = problem, sigma
-        self.sparsity = WeightedSparsity(dictionary, problem.dtype, self.LEVEL_FACTOR)
-        self.redundancy = (
-            len(self.sparsity.blocks)
-            if self.sparsity.blocks[0].ndim
-            else self.sparsity.size / math.prod(problem.shape)
-        )
-        self.ball = Ball(problem.rows, problem.radius(sigma, 2), problem.back_projection)
-        self.solver = solver(problem, self.ball, self.sparsity)
-        self.gamma = math.inf
-        self.typical: float | None = None  # the mean detail of the first solution
-
-    @property
-    def image(self) -> Array:
-        return self.solver.image
-
-    @property
-    def floor(self) -> float:
-        """The least gamma. The paper's is the noise alone, and diverges on nearly exact data."""
-        noise = self.sigma * math.sqrt(self.problem.count / self.sparsity.size) / self.ball.gain
-        return max(noise, 0.1 * (self.typical or self.solver.typical))
-
-    def iterate(self, tol: Callable[[], float], least: int, most: int) -> Iterator[float]:
-        """Yield the change of each iteration on the current weights, until it falls below `tol()`."""
-        for k in range(most):
-            self._prepare()
-            change = self.solver.step()
-            yield change
-            if k + 1 >= least and change < tol():
-                return
-
-    def _prepare(self) -> None:
-        """The constraint stays as it is."""
-
-    def _first_gamma(self, deviation: float, typical: float) -> float:
-        return deviation
-
-    def reweight(self) -> None:
-        if self.typical is None:
-            typical, deviation = self.sparsity.statistics(self.image)
-            self.typical = max(typical, Solver.LEAST)
-            self.gamma = self._first_gamma(deviation, self.typical) / self.DECAY
-        self.gamma = max(self.DECAY * self.gamma, self.floor)
-        self.sparsity.reweight(self.image, self.gamma, self.NEIGHBOURS)
+_LEAST_TYPICAL = 1e-6  # of a typical coefficient, in an image of unit size
+# The threshold, a step times the mean weight, starts at this multiple of a typical coefficient. It follows
+# that down as the image grows sparse, by at most this factor an iteration.
+_FIRST_THRESHOLD, _THRESHOLD_FALL = 2, 0.85
+_PRIOR_SHARE = 0.8  # of the dual step, where there are bounds
 
 
-class MultiscalePrior(PaperPrior):
-    """Coarser levels count for less, a coefficient's neighbours vouch for it, and the misfit is a penalty.
+@dataclass(frozen=True)
+class Sparsity:
+    """The settings of a reweighted prior.
 
-    Reweighting minimises gamma log(gamma + |a|). As a log-prior that has a weight of order sigma^2 / gamma
-    whatever the operator, and unlike a constraint it forgives a sigma that is a little off. The constants
-    are the best compromise over photographs, medical and radio images, eight kinds of operator, and input
-    SNRs from 15 to 50 dB.
+    Attributes:
+        bases: The default dictionary.
+        level_factor: The weight of a level, over that of the next finer.
+        neighbours: Their share in |a|^2.
+        first_gamma: At most these multiples of the coefficients' deviation, and of a typical detail.
+        decay: Of gamma, in a round.
+        least_gamma: At least these multiples of the noise in a coefficient, and of a typical detail.
+        strength: The data are a penalty, of this times sigma^2 / gamma; if None, the noise ball.
+        first_looser, looser: Where the first round and later ones end, in tolerances.
+        settled: The move of a whole round, in tolerances, below which the weights have settled.
     """
 
-    LEVEL_FACTOR = 0.6
-    NEIGHBOURS = 0.8
-    DECAY = 0.4
-    FIRST_LOOSER, LOOSER, SETTLED = 8.0, 3.0, 3.0
-    STRENGTH = 1.7
+    bases: tuple[str, ...]
+    level_factor: float
+    neighbours: float
+    first_gamma: tuple[float, float]
+    decay: float
+    least_gamma: tuple[float, float]
+    strength: float | None
+    first_looser: float
+    looser: float
+    settled: float
 
-    @property
-    def coefficient_noise(self) -> float:
-        return self.problem.pixel_noise * self.sigma / math.sqrt(self.redundancy)
+
+class Reweighting:
+    """In the problem's units. Under a penalty, `sigma` may be revised between steps."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        dictionary: Operator,
+        settings: Sparsity,
+        sigma: float,
+        solver: Any = PrimalDual,
+    ) -> None:
+        self.problem, self.settings, self.sigma = problem, settings, sigma
+        self.dictionary, self.redundancy = dictionary, redundancy(dictionary)
+        self.image, rows, radius = problem.first_guess(), problem.rows, problem.radius(sigma, 2)
+        if problem.start is not None:
+            self.image -= Constraint(rows, self.image, radius).correct(self.image)
+        self.data = (
+            Constraint(rows, self.image, radius) if settings.strength is None else Penalty(rows, self.image)
+        )
+        self.prior = WeightedSparsity(
+            make_blocks(dictionary, problem.dtype), problem.image(), settings.level_factor
+        )
+        self.solver = solver(self.image, self.data, self.prior, problem.bounds, _PRIOR_SHARE)
+        self.prior.measure(self.image)
+        self.gamma, self.first_typical = math.inf, 0.0  # the latter is the mean detail of the first solution
+        self.typical = max(self.prior.typical, _LEAST_TYPICAL)
+        self.threshold = _FIRST_THRESHOLD * self.typical
+        self.solver.prime(self.threshold / self.prior.mean_weight)
+
+    @functools.cached_property
+    def _noise_gain(self) -> float:
+        """The noise in a coefficient, for sigma = 1. Under the ball, it is as Carrillo et al. reckon it."""
+        if self.settings.strength is None:
+            return math.sqrt(self.problem.count / self.prior.size / np.mean(self.problem.rows.gram))
+        return self.problem.pixel_noise / math.sqrt(self.redundancy)
 
     @property
     def floor(self) -> float:
-        return max(0.75 * self.coefficient_noise, 0.45 * (self.typical or self.solver.typical))
+        """The least gamma. With the noise alone, nearly exact data would diverge."""
+        of_noise, of_detail = self.settings.least_gamma
+        return max(of_noise * self._noise_gain * self.sigma, of_detail * (self.first_typical or self.typical))
 
-    def _first_gamma(self, deviation: float, typical: float) -> float:
-        return min(0.3 * deviation, 10 * typical)  # an offset inflates the deviation
+    def steps(self) -> Steps:
+        """Iterations on the current weights."""
+        while True:
+            if isinstance(self.data, Penalty) and self.settings.strength is not None:
+                variance = self.problem.gain * (self._noise_gain * self.sigma) ** 2
+                self.data.strength = self.settings.strength * variance / self.floor
+            move = self.solver.step(self.threshold / self.prior.mean_weight)
+            self.typical = max(self.prior.typical, _LEAST_TYPICAL)
+            self.threshold = min(self.threshold, max(self.typical, _THRESHOLD_FALL * self.threshold))
+            yield move / self.solver.spread, self.data.residual, self.image
 
-    def _prepare(self) -> None:
-        self.ball.penalty = self.STRENGTH * self.problem.gain * self.coefficient_noise**2 / self.floor
-        if self.sigma == 0:
-            self.ball.radius = 0.0
+    def reweight(self) -> None:
+        gamma = self.settings.decay * self.gamma
+        if not self.first_typical:
+            of_deviation, of_detail = self.settings.first_gamma
+            deviation = self.prior.measure(self.image)
+            self.first_typical = max(self.prior.typical, _LEAST_TYPICAL)
+            gamma = min(of_deviation * deviation, of_detail * self.first_typical)
+        self.gamma = max(gamma, self.floor)
+        self.prior.reweight(self.image, self.gamma, self.settings.neighbours)
+
+    def describe(self) -> str:
+        problem, weights = self.problem, []
+        if self.gamma < math.inf:
+            weights.append(
+                "gamma / (gamma + |a|), for the last image's coefficients a and gamma = "
+                f"{self.gamma * problem.scale:.4g}"
+            )
+        if self.settings.level_factor != 1:
+            weights.append(f"{self.settings.level_factor:g} for each coarser level")
+        data = (
+            describe_penalty(problem, self.data.strength)
+            if isinstance(self.data, Penalty)
+            else describe_constraint(problem, self.data.radius)
+        )
+        return (
+            f"||w * analysis(x)||_1{data}, in {describe_frame(self.dictionary)}, with w = "
+            f"{', times '.join(weights) or 1}"
+        )

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from ..._arrays import Array, copy_of, zeros
-from ...operators._fft import Transform, fast_length
-from ...operators._strobe import Strobe
+from ..._core import Array, Transform, copy_of, fast_length, zeros
+from ...operators import Strobe
 
 DOUBLE = np.dtype(np.float64)
 _BLOCK = 1 << 16  # complex values tabulated at once

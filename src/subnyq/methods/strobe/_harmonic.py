@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._arrays import Array, Shape
-from ...solvers._monitor import Monitor
+from ..._core import Array, Shape
+from ...solvers import Driver
 from . import _outliers
 from ._camera import Camera
 from ._model import Evidence, Smoother
@@ -91,7 +91,7 @@ def _separate_again(
     return cleaned
 
 
-def harmonic(task: Task, model: str, monitor: Monitor) -> Answer:
+def harmonic(task: Task, model: str, driver: Driver) -> Answer:
     camera, shape, band = task.camera, task.shape, task.band
     unfinished: list[str] = []
     frames, cleaned = task.frames, separate(task, unfinished)
@@ -112,7 +112,7 @@ def harmonic(task: Task, model: str, monitor: Monitor) -> Answer:
     evidence = Evidence(cleaned, camera, shape, variance)
     found = screen(_probes(evidence, track if model == "wire" else None), camera, band)
     tol = task.tol if task.outliers is None else max(task.tol, _ROUGH)
-    ranking = refine(evidence, rank(evidence, found, model, band), band, task.max_iter, tol, monitor)
+    ranking = refine(evidence, rank(evidence, found, model, band), band, task.max_iter, tol, driver)
     smoother = Smoother(evidence, loosen(evidence, ranking), ranking.hypotheses[0], variance)
     if task.outliers is not None:
         for _ in range(_ROUNDS):
@@ -123,8 +123,8 @@ def harmonic(task: Task, model: str, monitor: Monitor) -> Answer:
                 break
             smoother = Smoother(evidence, loosen(evidence, ranking), ranking.hypotheses[0], variance)
         track = Track(cleaned, camera, shape, variance)
-        if not monitor.interrupted:
-            ranking = refine(evidence, ranking, band, task.max_iter, task.tol, monitor)
+        if not driver.interrupted:
+            ranking = refine(evidence, ranking, band, task.max_iter, task.tol, driver)
         smoother = Smoother(evidence, loosen(evidence, ranking), ranking.hypotheses[0], variance)
 
     verdict = judge(cleaned, camera, ranking, smoother, band, task.outliers)

@@ -7,16 +7,17 @@ row X_r stands for itself and its conjugate. The exposures are disjoint, so Algo
 amounts to M = diag(light)^(-1/2), after which the rows are orthogonal and of equal length.
 """
 
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._arrays import Array, zeros, zeros_like
-from ...kernels import _steps, prox_l21
-from ...operators._fft import Transform
-from ...solvers._monitor import Monitor
+from ..._core import Array, Transform, zeros, zeros_like
+from ...kernels import _steps
+from ...solvers import Driver, Fista, Steps
 from ._camera import DOUBLE, Camera, Sweep, squared
 from ._screen import Band
 
@@ -77,7 +78,7 @@ class Dictionary:
         return self.weigh(self.waves(bins)) / math.sqrt(self.size)
 
 
-class Problem:
+class Lasso:
     """The problem for `data`, which is M Y already. `weight` is lambda over the least that gives X = 0."""
 
     def __init__(self, dictionary: Dictionary, data: Array, weight: float) -> None:
@@ -117,44 +118,53 @@ class Problem:
         return norms
 
 
-def fista(problem: Problem, max_iter: int, tol: float, monitor: Monitor) -> Solution:
+def _solve(
+    steps: Iterator[tuple[Solution, Array]], problem: Lasso, max_iter: int, tol: float, driver: Driver
+) -> Solution:
+    """`steps` yields each solution with its residual."""
+    last: list[Solution] = []
+
+    def reports() -> Steps:
+        for solution, residual in steps:
+            last[:] = [solution]
+            yield solution.gap, float(np.linalg.norm(residual)), solution
+
+    driver.output = problem.report
+    driver.run(reports(), math.nextafter(tol, math.inf), most=max_iter)
+    return last[0]
+
+
+def fista(problem: Lasso, max_iter: int, tol: float, driver: Driver) -> Solution:
     """Algorithm 1, on the half spectrum: a bin between 0 and N/2 is half of its row of X."""
     dictionary, data = problem.dictionary, problem.data
     step = dictionary.camera.most_lit  # one over the squared length of the rows of M A
     thresholds = step * problem.penalty * problem.weights
-    x = zeros((len(thresholds), data.shape[1]), complex)
-    before, ahead, video = zeros_like(x), zeros_like(x), zeros_like(problem.lit)
-    copies = np.where(2 * np.arange(len(x)) % dictionary.size == 0, 1.0, 2.0)
-    residual = residual_ahead = data
-    q = 1.0
-    for done in range(1, max_iter + 1):
-        x, before = before, x
-        np.add(ahead, problem.correlate(step * residual_ahead), out=ahead)
-        prox_l21(ahead, thresholds, out=x)
-        q, previous_q = (1 + math.sqrt(1 + 4 * q * q)) / 2, q
-        momentum = (previous_q - 1) / q
-        _steps.combine(ahead, (1 + momentum, -momentum), x, before)
+    solver, video = Fista(zeros((len(thresholds), data.shape[1]), complex)), zeros_like(problem.lit)
+    copies = np.where(2 * np.arange(len(thresholds)) % dictionary.size == 0, 1.0, 2.0)
 
-        np.copyto(problem.transform.view(problem.spectrum), x.T)
-        problem.transform.inverse(problem.spectrum, video)
-        frames = np.einsum("cij,ij->ic", video[:, dictionary.camera.steps], problem.codes)
-        frames -= np.outer(dictionary.still, dictionary.still @ frames)
-        residual, previous = data - frames, residual
-        residual_ahead = residual + momentum * (residual - previous)
+    def steps() -> Iterator[tuple[Solution, Array]]:
+        residual = residual_ahead = data
+        spare = zeros_like(solver.x)
+        for done in itertools.count(1):
+            x, spare = spare, solver.x
+            np.add(solver.ahead, problem.correlate(step * residual_ahead), out=x)
+            _steps.prox_l21(out=x, x=x, weights=thresholds, threshold=1, ndim=1)
+            solver.step(x)
 
-        if done % _GAP_EVERY == 1 or done == max_iter or monitor.callback is not None:
-            bins = np.flatnonzero(_row_norms(x))
-            worst = float(problem.violations(residual).max())
-            solution = problem.certify(bins, x[bins] * copies[bins, None], residual, worst)
-        if _record(monitor, problem, solution, residual, done / max_iter) or solution.gap <= tol:
-            break
-    return solution
+            np.copyto(problem.transform.view(problem.spectrum), x.T)
+            problem.transform.inverse(problem.spectrum, video)
+            frames = np.einsum("cij,ij->ic", video[:, dictionary.camera.steps], problem.codes)
+            frames -= np.outer(dictionary.still, dictionary.still @ frames)
+            residual, previous = data - frames, residual
+            residual_ahead = residual + solver.momentum * (residual - previous)
 
+            if done % _GAP_EVERY == 1 or done == max_iter or driver.callback is not None:
+                bins = np.flatnonzero(_row_norms(x))
+                worst = float(problem.violations(residual).max())
+                solution = problem.certify(bins, x[bins] * copies[bins, None], residual, worst)
+            yield solution, residual
 
-def _record(monitor: Monitor, problem: Problem, solution: Solution, residual: Array, done: float) -> bool:
-    return monitor.record(
-        solution.gap, float(np.linalg.norm(residual)), lambda: problem.report(solution), done
-    )
+    return _solve(steps(), problem, max_iter, tol, driver)
 
 
 def covariance(columns: Array, scales: Array, penalty: float) -> Array:
@@ -200,15 +210,19 @@ def best_scales(columns: Array, data: Array, penalty: float, start: Array, tol: 
 
 
 def working_set(
-    problem: Problem, max_iter: int, tol: float, monitor: Monitor, start: Solution | None = None
+    problem: Lasso, max_iter: int, tol: float, driver: Driver, start: Solution | None = None
 ) -> Solution:
     """Solve exactly on a few bins, add those that the residual violates most, and repeat."""
+    return _solve(_working_sets(problem, tol, start), problem, max_iter, tol, driver)
+
+
+def _working_sets(problem: Lasso, tol: float, start: Solution | None) -> Iterator[tuple[Solution, Array]]:
     data, penalty = problem.data, problem.penalty
     bins = np.zeros(0, int) if start is None else start.bins
     scales = np.zeros(0) if start is None else problem.weights[bins] * _row_norms(start.rows)
     violations = problem.first_violations.copy() if start is None else np.zeros(len(problem.weights))
     columns = problem.dictionary.columns(bins) / problem.weights[bins]
-    for done in range(1, max_iter + 1):
+    for done in itertools.count(1):
         violations[bins] = 0
         new = np.flatnonzero(violations > penalty)
         if len(new) > _NEW_BINS:
@@ -224,8 +238,6 @@ def working_set(
         rows = (scales / problem.weights[bins])[:, None] * (columns.conj().T @ dual)
         residual = penalty * dual
         violations = problem.violations(residual)
-        solution = problem.certify(bins, rows, residual, float(violations.max()))
-        stalled = done > 1 and not len(new)
-        if _record(monitor, problem, solution, residual, done / max_iter) or solution.gap <= tol or stalled:
-            break
-    return solution
+        yield problem.certify(bins, rows, residual, float(violations.max())), residual
+        if done > 1 and not len(new):
+            return

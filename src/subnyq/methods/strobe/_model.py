@@ -10,8 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._arrays import Array, Shape
-from ..._checks import frozen
+from ..._core import Array, Shape, frozen
 from ._camera import Camera
 from ._noise import box_mean, energy, motion
 from ._result import Series
@@ -36,7 +35,7 @@ def _wire_roots(harmonics: int) -> Array:
 
 
 @dataclass(frozen=True)
-class Prior:
+class MotionPrior:
     """`freedom` is the share of the variance that is free to be any periodic signal: 0 for an ideal wire."""
 
     harmonics: int
@@ -96,7 +95,7 @@ class Evidence:
         left = np.maximum(1 - (seen[:, None] @ (1 / spread))[:, 0], 1e-15)
         return (np.log(spread).sum(axis=1) - values.shape[1] * np.log(_RIDGES)) / self.dof + np.log(left)
 
-    def cost(self, prior: Prior, hypotheses: Array, response: Array | None = None) -> Array:
+    def cost(self, prior: MotionPrior, hypotheses: Array, response: Array | None = None) -> Array:
         """Minus twice the log-likelihood per sample, at the best scale and noise level; 0 for white noise."""
         if response is None:
             response = self.camera.response(hypotheses[:, 0], prior.harmonics)
@@ -115,7 +114,7 @@ class Smoother:
     Each pixel has a prior variance of its own, from the change around it, so still pixels stay still.
     """
 
-    def __init__(self, evidence: Evidence, prior: Prior, hypothesis: Array, variance: Array) -> None:
+    def __init__(self, evidence: Evidence, prior: MotionPrior, hypothesis: Array, variance: Array) -> None:
         self.camera, self.variance = evidence.camera, variance
         self.frequencies = hypothesis[0] * np.arange(1, prior.harmonics + 1)
         self.factor = prior.factors(hypothesis[None], self.camera.response(hypothesis[:1], prior.harmonics))[

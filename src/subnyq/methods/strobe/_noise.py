@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._arrays import Array, Shape
+from ..._core import Array, Shape
 from ._camera import Camera
 
 FEW_FRAMES = 10  # below this, no frames are left over to check a fit with

@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._arrays import Array
+from ..._core import Array
+from ...solvers import Fista, plain_momenta
 from ._camera import Camera
 from ._noise import FLOOR
 
@@ -72,10 +73,10 @@ def jointly(
     `frames - O`, and its residual sets mu for each pixel.
     """
     mu = _HUBER * _deviation(frames - fit(cleaned), variance)
-    outliers = ahead = frames - cleaned
-    for k in range(MAX_ITER):
-        before, outliers = outliers, _shrink(frames - fit(frames - ahead), mu)
-        if np.linalg.norm(outliers - ahead) <= tol * max(np.linalg.norm(outliers), np.linalg.norm(mu)):
+    solver = Fista(frames - cleaned, plain_momenta())
+    for _ in range(MAX_ITER):
+        outliers = _shrink(frames - fit(frames - solver.ahead), mu)
+        if np.linalg.norm(outliers - solver.ahead) <= tol * max(np.linalg.norm(outliers), np.linalg.norm(mu)):
             return outliers, True
-        ahead = outliers + k / (k + 3) * (outliers - before)
+        solver.step(outliers)
     return outliers, False

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._arrays import Array, gaussian
-from ...solvers._monitor import Monitor
+from ..._core import Array, gaussian
+from ...solvers import Driver
 from . import _outliers, _search
 from ._camera import DOUBLE
 from ._harmonic import Answer, Task, harmonic, separate
-from ._lasso import Dictionary, Problem, covariance, fista, working_set
+from ._lasso import Dictionary, Lasso, covariance, fista, working_set
 from ._noise import FEW_FRAMES, is_nonnegative
 from ._position import Track
 from ._positive import fit_positive
@@ -40,14 +40,14 @@ class _WholeFit:
     """The frames of the l2,1 solution for all the pixels. It depends on them only through Y Y^T."""
 
     def __init__(self, dictionary: Dictionary, frames: Array, weight: float) -> None:
-        self.problem = Problem(dictionary, _compressed(dictionary.weigh(frames), len(frames)), weight)
-        self.solution = working_set(self.problem, *SOLVERS["working-set"][1:], Monitor(""))
+        self.problem = Lasso(dictionary, _compressed(dictionary.weigh(frames), len(frames)), weight)
+        self.solution = working_set(self.problem, *SOLVERS["working-set"][1:], Driver())
 
     def __call__(self, frames: Array) -> Array:
         problem, dictionary = self.problem, self.problem.dictionary
         data = dictionary.weigh(frames)
         problem.data = _compressed(data, len(data))
-        self.solution = working_set(problem, *SOLVERS["working-set"][1:], Monitor(""), self.solution)
+        self.solution = working_set(problem, *SOLVERS["working-set"][1:], Driver(), self.solution)
         bins = self.solution.bins
         scales = problem.report(self.solution)[bins] / problem.weights[bins]
         inner = covariance(dictionary.columns(bins), scales, problem.penalty)
@@ -74,10 +74,10 @@ def _second_opinion(frequency: float, check: Answer, task: Task) -> Verdict:
     return Verdict(0.0, cause + (f". Also, {check.verdict.cause}" if check.verdict.confidence < 0.5 else ""))
 
 
-def l21(task: Task, solver: str, normalize: bool, weight: float, monitor: Monitor) -> Answer:
+def l21(task: Task, solver: str, normalize: bool, weight: float, driver: Driver) -> Answer:
     camera = task.camera
     checking = replace(task, max_iter=_search.MAX_ITER, tol=_search.TOL)
-    check = harmonic(checking, "wire" if camera.count < FEW_FRAMES else "periodic", Monitor(""))
+    check = harmonic(checking, "wire" if camera.count < FEW_FRAMES else "periodic", Driver())
     if math.isnan(check.frequency):
         return check
 
@@ -89,8 +89,8 @@ def l21(task: Task, solver: str, normalize: bool, weight: float, monitor: Monito
         frames = np.where(outliers != 0, fit(task.frames - outliers), task.frames)
         unfinished += [] if converged else ["the joint fit of the outliers"]
 
-    problem = Problem(dictionary, reduced(dictionary, frames, normalize), weight)
-    solution = SOLVERS[solver][0](problem, task.max_iter, task.tol, monitor)
+    problem = Lasso(dictionary, reduced(dictionary, frames, normalize), weight)
+    solution = SOLVERS[solver][0](problem, task.max_iter, task.tol, driver)
     if solution.gap > task.tol:
         unfinished.append(f"the l2,1 solver (its duality gap is {solution.gap:.2g})")
     # With unit columns, a row's norm is what it adds to the frames and not to the video.

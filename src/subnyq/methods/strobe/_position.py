@@ -6,7 +6,7 @@ so it has none of the harmonics that the wire's profile gives to a pixel.
 
 import numpy as np
 
-from ..._arrays import Array, Shape
+from ..._core import Array, Shape
 from ._camera import Camera
 from ._noise import FEW_FRAMES, energy, local_mean, motion
 from ._result import Series, real_basis

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from ..._arrays import Array
+from ..._core import Array
+from ...solvers import Fista
 from ._noise import energy
 from ._result import real_basis
 
@@ -65,16 +66,15 @@ def fit_positive(frames: Array, basis: Array, bins: Array, size: int, positive: 
     least = (TOL * np.abs(frames).max()) ** 2
     pending, settled = clip.at_risk(terms), True
     for first in range(0, len(pending), _PIXELS):
-        pixels, q = pending[first : first + _PIXELS], 1.0
-        ahead = terms[:, pixels]
+        pixels = pending[first : first + _PIXELS]
+        solver = Fista(terms[:, pixels])
         for _ in range(MAX_ITER):
-            x = ahead + adjoint @ (frames[:, pixels] - basis @ ahead)
+            x = solver.ahead + adjoint @ (frames[:, pixels] - basis @ solver.ahead)
             clip(x)
-            move, terms[:, pixels] = x - terms[:, pixels], x
-            q, previous_q = (1 + math.sqrt(1 + 4 * q * q)) / 2, q
-            live = energy(move) > least
-            pixels, ahead = pixels[live], (x + (previous_q - 1) / q * move)[:, live]
-            if not pixels.size:
+            live, terms[:, pixels] = energy(x - solver.x) > least, x
+            solver.step(x)
+            if not (pixels := pixels[live]).size:
                 break
+            solver.keep(live)
         settled &= not pixels.size
     return terms, settled

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._arrays import Array, Shape, empty
-from ..._checks import as_array, frozen
-from ..._warnings import warn
+from ..._core import Array, Shape, as_array, empty, frozen, warn
 
 _BLOCK = 4096  # times evaluated at once
 

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._arrays import Array
-from ...operators._fft import fast_length
+from ..._core import Array, fast_length
 from ._camera import Camera, Sweep, squared
 from ._noise import FEW_FRAMES
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._arrays import Array
-from ...solvers._monitor import Monitor
+from ..._core import Array
+from ...solvers import Driver, Steps
 from ._camera import Camera
-from ._model import SHARPNESS, Evidence, Prior
+from ._model import SHARPNESS, Evidence, MotionPrior
 from ._noise import FEW_FRAMES
 from ._screen import Band, Screen
 from ._simplex import descend
@@ -22,7 +22,7 @@ _FREEDOMS = (0.0, 1e-4, 1e-3, 1e-2, 0.1, 0.5, 1.0)
 class Ranking:
     """Hypotheses about different frequencies with their costs, best first."""
 
-    prior: Prior
+    prior: MotionPrior
     hypotheses: Array
     costs: Array
     converged: bool = True
@@ -32,7 +32,9 @@ class Ranking:
         return float(self.hypotheses[0, 0])
 
 
-def _ranked(prior: Prior, hypotheses: Array, costs: Array, camera: Camera, converged: bool = True) -> Ranking:
+def _ranked(
+    prior: MotionPrior, hypotheses: Array, costs: Array, camera: Camera, converged: bool = True
+) -> Ranking:
     order = np.argsort(costs, kind="stable")
     frequencies = hypotheses[order, 0]
     repeated = np.tril(np.abs(np.subtract.outer(frequencies, frequencies)) < SAME / camera.span, -1)
@@ -49,7 +51,7 @@ def _phases(waves: Array, probes: Array) -> Array:
 def rank(evidence: Evidence, found: Screen, model: str, band: Band) -> Ranking:
     """Try each candidate at a few sharpnesses and, where the screen is coarse, at frequencies beside it."""
     camera = evidence.camera
-    prior = Prior(min(max(camera.count // 2, 16), 32), 0.0 if model == "wire" else 1.0)
+    prior = MotionPrior(min(max(camera.count // 2, 16), 32), 0.0 if model == "wire" else 1.0)
     beside = np.array([-0.03, 0, 0.03]) if camera.count < FEW_FRAMES else np.zeros(1)
     frequencies = np.clip(np.add.outer(found.candidates, beside / camera.span), *band).ravel()
     response = camera.response(frequencies, prior.harmonics)
@@ -64,7 +66,7 @@ def rank(evidence: Evidence, found: Screen, model: str, band: Band) -> Ranking:
 
 
 def refine(
-    evidence: Evidence, ranking: Ranking, band: Band, max_iter: int, tol: float, monitor: Monitor
+    evidence: Evidence, ranking: Ranking, band: Band, max_iter: int, tol: float, driver: Driver
 ) -> Ranking:
     """Polish the hypotheses that might yet win, and bring the costs of the others up to date."""
     camera, prior, hypotheses = evidence.camera, ranking.prior, ranking.hypotheses.copy()
@@ -79,13 +81,14 @@ def refine(
         return evidence.cost(prior, inside) + np.abs(points - inside) @ (camera.span, 1, 0)
 
     steps = np.diag([0.02 / camera.span, 0.4, 0.05])[: 2 if prior.freedom == 1 else 3]
-    for done, (points, values, spreads) in enumerate(descend(cost, hypotheses[chosen], steps, tol), 1):
-        hypotheses[chosen], costs[chosen], best = np.clip(points, lower, upper), values, values.argmin()
-        spread, frequency = float(spreads[best]), hypotheses[chosen[best], :1]
-        stop = monitor.record(spread, math.exp(values[best] / 2), frequency.copy, done / max_iter)
-        if stop or done == max_iter:
-            break
-    return _ranked(prior, hypotheses, costs, camera, spread <= tol)
+
+    def descent() -> Steps:
+        for points, values, spreads in descend(cost, hypotheses[chosen], steps, tol):
+            hypotheses[chosen], costs[chosen], best = np.clip(points, lower, upper), values, values.argmin()
+            yield float(spreads[best]), math.exp(values[best] / 2), hypotheses[chosen[best], :1]
+
+    driver.run(descent(), most=max_iter)
+    return _ranked(prior, hypotheses, costs, camera, driver.change <= tol)
 
 
 def better_multiple(evidence: Evidence, ranking: Ranking, band: Band) -> float | None:
@@ -103,9 +106,9 @@ def better_multiple(evidence: Evidence, ranking: Ranking, band: Band) -> float |
     return float(trials[costs.argmin()][0]) if costs.min() < ranking.costs[0] else None
 
 
-def loosen(evidence: Evidence, ranking: Ranking) -> Prior:
+def loosen(evidence: Evidence, ranking: Ranking) -> MotionPrior:
     """The likeliest mixture of an ideal wire and any periodic scene, which lets overtones through."""
     if ranking.prior.freedom == 1 or evidence.camera.count < FEW_FRAMES:
         return ranking.prior
-    priors = [Prior(ranking.prior.harmonics, freedom) for freedom in _FREEDOMS]
+    priors = [MotionPrior(ranking.prior.harmonics, freedom) for freedom in _FREEDOMS]
     return min(priors, key=lambda prior: evidence.cost(prior, ranking.hypotheses[:1])[0])

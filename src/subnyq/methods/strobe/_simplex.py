@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..._arrays import Array
+from ..._core import Array
 
 
 def descend(

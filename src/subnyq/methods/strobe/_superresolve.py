@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._arrays import Array
-from ..._checks import as_array, as_choice, as_flag, as_integer, as_number, frozen
-from ..._warnings import ConvergenceWarning, warn
-from ...operators._strobe import Strobe
-from ...solvers._monitor import Callback, Monitor
+from ..._core import Array, as_array, as_choice, as_flag, as_integer, as_number, frozen, warn
+from ...operators import Strobe
+from ...solvers import Callback, Driver
 from . import _search
 from ._camera import Camera
 from ._harmonic import Task, harmonic
@@ -133,17 +131,16 @@ def superresolve(
         tolerance if tol is None else as_number(tol, "tol", least=0),
     )
 
-    with Monitor("superresolve", callback, progress) as monitor:
+    with Driver("superresolve", callback, progress) as driver:
         if model is not None:
-            answer = harmonic(task, model, monitor)
+            answer = harmonic(task, model, driver)
         else:
             assert normalize is not None and weight is not None
-            answer = l21(task, solver, normalize, weight, monitor)
+            answer = l21(task, solver, normalize, weight, driver)
 
-    if answer.unfinished and not monitor.interrupted:
-        warn(
-            f"{' and '.join(dict.fromkeys(answer.unfinished))} stopped short of the tolerance",
-            ConvergenceWarning,
+    if answer.unfinished:
+        driver.fail(
+            f"found that {' and '.join(dict.fromkeys(answer.unfinished))} stopped short of the tolerance"
         )
     if answer.verdict.confidence < TRUSTED:
         doubt = (
@@ -151,14 +148,14 @@ def superresolve(
             if math.isnan(answer.frequency)
             else f"{answer.frequency:.6g} Hz may be wrong"
         )
-        warn(f"{doubt}: {answer.verdict.cause}")
+        warn(f"superresolve: {doubt}: {answer.verdict.cause}")
     video = answer.video.scaled(peak / camera.most_lit, task.shape, array.dtype)
     removed = (peak * answer.outliers).reshape(array.shape).astype(array.dtype)
     return StrobeResult(
         frequency=answer.frequency,
         confidence=answer.verdict.confidence,
         converged=not answer.unfinished,
-        iterations=monitor.iterations,
+        iterations=driver.iterations,
         sigma=peak * math.sqrt(answer.variance.mean()) if sigma is None else float(sigma),
         frequencies=frozen(answer.frequencies),
         spectrum=frozen(answer.spectrum.astype(array.dtype)),

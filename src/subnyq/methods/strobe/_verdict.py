@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._arrays import Array
+from ..._core import Array
 from ._camera import Camera
 from ._model import Smoother
 from ._noise import FEW_FRAMES

@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import as_choice, as_flag, as_number
-from ...operators import Operator
-from ...solvers._monitor import Callback, Monitor, Result
-from ...solvers._noise import tuned_noise
-from ...solvers._problem import Problem
-from ...solvers._run import Outcome, check_stopping, run
+from ..._core import as_choice, as_flag, as_number
+from ...operators import Operator, check_operator
+from ...solvers import Callback, Driver, Result, as_tolerance
+from ...terms import Problem, as_samples, as_sigma
+from ...tuning import Outcome, run, tuned_noise
 from ._admm import admm
 from ._cg import conjugate_gradient
 from ._settings import Settings, ambiguity
 
 __all__ = ["tvp"]
+
+_BLURRED, _MOST_BLURRED = 2.5, 8
 
 
 def tvp(
@@ -26,7 +27,7 @@ def tvp(
     p: float | None = None,
     effort: float = 1.0,
     isotropic: bool = True,
-    sigma: float | None = None,
+    sigma: ArrayLike | None = None,
     bounds: tuple[Any, Any] | None = None,
     x0: ArrayLike | None = None,
     max_iter: int | None = None,
@@ -53,32 +54,32 @@ def tvp(
 
     The other arguments are those of `sara`.
     """
-    monitor = Monitor("tvp", callback, progress)
-    sigma, max_iter, tol = check_stopping(sigma, max_iter, tol)
+    driver = Driver("tvp", callback, progress, max_iter)
+    sigma, tol = as_sigma(sigma), as_tolerance(tol)
     iteration = conjugate_gradient if as_choice(solver, "solver", ("auto", "admm", "cg")) == "cg" else admm
     p = None if p is None else as_number(p, "p", above=0, most=1)
     effort, isotropic = as_number(effort, "effort", above=0, most=1e6), as_flag(isotropic, "isotropic")
-    problem = Problem(y, op, bounds, x0)
-    settings = Settings(p, effort, isotropic, _intensity_range(problem), max_iter or 2**62, tol)
+    problem = Problem(as_samples(y, check_operator(op), sigma), bounds, x0, images=14)
+    settings = Settings(p, effort, isotropic, _intensity_range(problem), tol)
 
-    def solve(problem: Problem, sigma: float, monitor: Monitor) -> Outcome:
-        outcome = iteration(problem, sigma, settings, monitor)
+    def solve(problem: Problem, sigma: float, driver: Driver) -> Outcome:
+        outcome = iteration(problem, sigma, settings, driver)
         if doubt := outcome.info["recovered"] and ambiguity(problem, outcome.image, settings.range):
             outcome.info["recovered"], outcome.doubt = False, doubt
         return outcome
 
     def estimate(problem: Problem) -> float:
         # Holding samples out could spoil a recovery that only just succeeds, so try all of them first.
-        if iteration(problem, 0.0, settings, Monitor("")).info["recovered"]:
+        if iteration(problem, 0.0, settings, driver.trial()).info["recovered"]:
             return 0.0
-        return tuned_noise(problem, lambda part, sigma: solve(part, sigma, Monitor("")).image)
+        return tuned_noise(problem, lambda part, sigma: solve(part, sigma, driver.trial()).image)
 
-    return run(problem, sigma, monitor, solve, estimate, {"recovered": not problem.data_norm, "support": 0})
+    return run(problem, sigma, driver, solve, estimate, {"recovered": not problem.data_norm, "support": 0})
 
 
 def _intensity_range(problem: Problem) -> float:
     """A range that is too large costs a few iterations, and one too small loses edges. The zero-filled image
-    is blurred, so it understates the range."""
+    is blurred, so it understates the range: by `_BLURRED` as a rule, and by no more than `_MOST_BLURRED`."""
     seen = problem.seen_range
     span = np.inf if problem.bounds is None else problem.bounds.span or seen
-    return min(span, 8 * seen) if span < np.inf else 2.5 * seen
+    return min(span, _MOST_BLURRED * seen) if span < np.inf else _BLURRED * seen

@@ -11,103 +11,117 @@ import math
 
 import numpy as np
 
-from ..._arrays import Array, zeros, zeros_like
-from ..._bounds import UNBOUNDED
+from ..._core import UNBOUNDED, Array, assign, dot, lazy, weigh, zeros, zeros_like
 from ...kernels import _steps
-from ...solvers._monitor import Monitor
-from ...solvers._problem import Problem
-from ...solvers._run import Outcome
-from ._settings import Settings, is_cartoon, noise_level, verdict
+from ...solvers import ConjugateGradient, Driver, Steps
+from ...terms import Problem
+from ...tuning import Outcome
+from ._settings import EDGE, FLAT, Settings, is_cartoon, noise_level, verdict
 
-STAGES = 20
+P = 0.7
 MEMORY = 10  # the l of eq. 16
+# mu falls between these shares of the range in this many stages, of `effort` times this many iterations. The
+# error of an exact recovery goes as mu^(2 - p), so it need fall no further, nor in single precision beyond
+# the last.
+_FIRST_MU, _LAST_MU, _STAGES, _PER_STAGE, _LAST_SINGLE_MU = 0.05, 5e-7, 20, 50, 1e-5
+_CHECK_MU, _PHOTO_MU = (
+    1e-4,
+    3e-3,
+)  # where a cartoon shows itself; and any lower, a photograph loses its texture
+_NOISY_WEIGHT, _NOISY_MUS = (
+    0.3,
+    (1, 0.3, 0.1),
+)  # for a cartoon in noise: the prior's weight, and its last stages
 
 
-class _Descent:
-    def __init__(self, problem: Problem, settings: Settings, monitor: Monitor) -> None:
-        self.problem, self.settings, self.monitor = problem, settings, monitor
-        self.p, self.box = settings.p or 0.7, problem.bounds or UNBOUNDED
-        self.x = problem.first_guess()
-        self.gradient, self.previous, self.direction, self.spare = (problem.image() for _ in range(4))
+class _Objective:
+    """f, with each squared misfit multiplied by `metric`. `value` is the sum of the huber terms."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.rows, self.bounded, self.p = problem.rows, problem.bounds is not None, settings.p or P
         self.residual, self.samples, self.weighted = (zeros_like(problem.rows.data) for _ in range(3))
-        self.weights = zeros((problem.ndim, *problem.shape), problem.dtype)
-        self.delta = (1e-8 if problem.real == np.float64 else 1e-6) if settings.tol is None else settings.tol
+        self.spare, self.weights = problem.image(), zeros((problem.ndim, *problem.shape), problem.dtype)
+        self.shared = {
+            "weights": self.weights,
+            "ndim": problem.ndim,
+            **(problem.bounds or UNBOUNDED).arguments,
+        }
+        self.anisotropic, self.value, self.misfit = not settings.isotropic, math.inf, math.inf
 
-    def _weigh(self, samples: Array, metric: float | Array) -> Array:
-        if isinstance(metric, float):
-            _steps.combine(self.weighted, (metric,), samples)
-        else:
-            _steps.weigh(self.weighted, samples, metric)
-        return self.weighted
+    def start(self, x: Array, mu: float, weight: float, metric: float | Array) -> None:
+        self.mu, self.weight, self.metric = mu, weight, metric
+        self.stiffness = weight * self.p * mu ** (self.p - 2)
+        assign(self.residual, lazy(self.rows.predict(x)) - self.rows.data)
 
-    def stage(self, mu: float, weight: float, metric: float | Array, most: int, done: float) -> bool:
-        """Algorithm 1, with each squared misfit multiplied by `metric`; True if eq. 16 stopped it."""
-        problem, plan, x, h, p = self.problem, self.problem.rows.plan, self.x, self.direction, self.p
-        stiffness = weight * p * mu ** (p - 2)
-        bounded = problem.bounds is not None
-        params = (
-            p,
-            mu,
-            weight,
-            not self.settings.isotropic,
-            *self.box.constants,
-            2.0,
-            stiffness if bounded else 0.0,
+    def gradient(self, x: Array, out: Array) -> float:
+        self.value, _ = _steps.phuber(
+            gradient=out,
+            x=x,
+            p=self.p,
+            mu=self.mu,
+            factor=self.weight,
+            anisotropic=self.anisotropic,
+            q=2,
+            penalty=self.stiffness * self.bounded,
+            **self.shared,
         )
-        plan.forward(x, self.residual)
-        _steps.combine(self.residual, (1, -1), self.residual, problem.rows.data)
+        weigh(self.weighted, self.residual, self.metric)
+        self.rows.plan.adjoint(self.weighted, self.spare)
+        return assign(out, lazy(out, self.spare))
+
+    def curvature(self, x: Array, direction: Array) -> float:
+        self.rows.plan.forward(direction, self.samples)
+        smooth, outside = _steps.curvature(direction=direction, x=x if self.bounded else None, **self.shared)
+        weigh(self.weighted, self.samples, self.metric)
+        return dot(self.samples, self.weighted) + self.stiffness * (smooth / 2 + 2 * outside)
+
+    def moved(self, distance: float) -> None:
+        self.misfit = assign(self.residual, self.residual + distance * lazy(self.samples))
+
+
+def conjugate_gradient(problem: Problem, sigma: float, settings: Settings, driver: Driver) -> Outcome:
+    """Algorithm 2."""
+    f, x, span, noise = (
+        _Objective(problem, settings),
+        problem.first_guess(),
+        settings.range,
+        noise_level(problem, sigma),
+    )
+    solver, double = ConjugateGradient(x, f), problem.real == np.float64
+    p, most = f.p, math.ceil(_PER_STAGE * settings.effort)
+    delta = (1e-8 if double else 1e-6) if settings.tol is None else settings.tol
+
+    def algorithm_1(mu: float, weight: float, metric: float | Array) -> Steps:
+        """It ends when eq. 16 holds."""
+        f.start(x, mu, weight, metric)
+        solver.restart()
         recent: collections.deque[float] = collections.deque(maxlen=MEMORY)
-        slope = 0.0
-        for k in range(min(most, self.settings.max_iter - self.monitor.iterations)):
-            if self.monitor.interrupted:
-                break
-            self.gradient, self.previous = g, old = self.previous, self.gradient
-            value = _steps.phuber((g, x, *self.box.arrays, self.weights), params, problem.ndim)[0]
-            mean = sum(recent) / MEMORY
-            if len(recent) == MEMORY and abs(value - mean) <= self.delta * mean:
-                return True
-            recent.append(value)
-            plan.adjoint(self._weigh(self.residual, metric), self.spare)
-            square = _steps.combine(g, (1, 1), g, self.spare)
-            along = _steps.dot(h, g)
-            beta = max((square - _steps.dot(g, old)) / (along - slope), 0.0) if k and along > slope else 0.0
-            beta = beta if beta * along < square else 0.0  # restart unless the direction descends
-            length, slope = math.sqrt(_steps.combine(h, (beta, -1), h, g)), beta * along - square
-            plan.forward(h, self.samples)
-            arrays = (h, self.weights, x if bounded else None, *self.box.arrays)
-            smooth, outside = _steps.curvature(arrays, self.box.constants, problem.ndim)[:2]
-            curvature = _steps.dot(self.samples, self._weigh(self.samples, metric)) + stiffness * (
-                smooth / 2 + 2 * outside
-            )
-            if not curvature > 0:
-                return True
-            _steps.combine(x, (1, -slope / curvature), x, h)
-            misfit = math.sqrt(
-                _steps.combine(self.residual, (1, -slope / curvature), self.residual, self.samples)
-            )
-            change = -slope / curvature * length / (self.settings.range * math.sqrt(x.size))
-            self.monitor.record(change, problem.residual(misfit), lambda: problem.output(x), done)
-        return False
+        while solver.look():
+            if len(recent) == MEMORY and abs(f.value - sum(recent) / MEMORY) <= delta * sum(recent) / MEMORY:
+                return
+            recent.append(f.value)
+            yield solver.move() / (span * math.sqrt(x.size)), f.misfit, x
 
-
-def conjugate_gradient(problem: Problem, sigma: float, settings: Settings, monitor: Monitor) -> Outcome:
-    """Algorithm 2. The error of an exact recovery goes as mu^(2 - p), so mu need not fall far."""
-    state, span, noise = _Descent(problem, settings, monitor), settings.range, noise_level(problem, sigma)
-    p, gram, most = state.p, problem.rows.gram, math.ceil(50 * settings.effort)
-    mu, cartoon, checked = 0.05 * span, True, False
-    final = span * (5e-7 if problem.real == np.float64 else 1e-5)
-    stages = [m for m in np.geomspace(mu, 5e-7 * span, STAGES + 1).tolist() if m >= max(noise, final) * 0.99]
+    mu, cartoon, checked, metric = _FIRST_MU * span, True, False, 1 / problem.rows.gram
+    final = span * (_LAST_MU if double else _LAST_SINGLE_MU)
+    stages = [
+        m for m in np.geomspace(mu, _LAST_MU * span, _STAGES + 1).tolist() if m >= max(noise, final) * 0.99
+    ]
     for k, mu in enumerate(stages):
-        state.stage(mu, mu ** (2 - p) / p, 1 / gram, most, k / (len(stages) + 1))
-        if mu < 1e-4 * span and not checked:
-            checked, cartoon = True, is_cartoon(problem, state.x, 1e-3 * span, noise)
+        driver.run(algorithm_1(mu, mu ** (2 - p) / p, metric), most=most, span=(k / (len(stages) + 1),) * 2)
+        if mu < _CHECK_MU * span and not checked:
+            checked, cartoon = True, is_cartoon(problem, x, EDGE * span, noise)
             if not cartoon:
-                mu = 3e-3 * span  # any lower and a photograph loses its texture
+                mu = _PHOTO_MU * span
                 break
-    weight, metric = mu ** (2 - p) / p, 1 / gram
+    weight = mu ** (2 - p) / p
     if noise > final and cartoon:
-        weight, metric = 0.3 * noise ** (2 - p) / p, 1 / float(np.mean(gram))
-        for mu in (noise, 0.3 * noise, 0.1 * noise):
-            state.stage(mu, weight, metric, most, 0.9)
-    converged = state.stage(mu, weight, metric, 100 * most, 0.95)
-    return verdict(problem, state.x, sigma, converged, max(3 * noise, 3e-4 * span), cartoon)
+        weight, metric = _NOISY_WEIGHT * noise ** (2 - p) / p, 1 / float(np.mean(problem.rows.gram))
+        for mu in (share * noise for share in _NOISY_MUS):
+            driver.run(algorithm_1(mu, weight, metric), most=most, span=(0.9, 0.9))
+    converged = driver.run(algorithm_1(mu, weight, metric), most=100 * most, span=(0.95, 1))
+    objective = (
+        f"sum huber(|grad x|), with p = {p:g} and mu = {mu * problem.scale:.3g}, + the squared misfit, "
+        "preconditioned"
+    )
+    return verdict(problem, x, sigma, converged, max(3 * noise, FLAT * span), cartoon, objective)

@@ -5,11 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._arrays import Array, zeros, zeros_like
-from ...kernels import _steps
-from ...operators import Mask
-from ...solvers._problem import Problem
-from ...solvers._run import Outcome
+from ..._core import Array, norm
+from ...terms import Problem, gradient_size
+from ...tuning import Outcome
+
+# Sizes are shares of the image's range. An edge is above EDGE, and what is left of an exact recovery below
+# FLAT.
+EDGE, FLAT = 1e-3, 3e-4
+# A cartoon has at most this many edge pixels per measurement, and per pixel. On exact data their number
+# hardly changes, by this factor, when the threshold does threefold.
+_EDGES_PER_MEASUREMENT, _EDGES_PER_PIXEL, _GAP = 1.6, 0.6, 1.05
+_VISIBLE = 0.01  # a jump, or room within the bounds, that matters to the eye
 
 
 @dataclass(frozen=True)
@@ -18,13 +24,12 @@ class Settings:
     effort: float
     isotropic: bool
     range: float  # of the image's values, in the problem's units
-    max_iter: int
     tol: float | None
 
 
 def measurements(problem: Problem) -> int:
     """Real numbers in the data, counting those at k and -k of a real image once."""
-    return problem.rows.data.nbytes // problem.real.itemsize
+    return problem.rows.count * problem.rows.data.itemsize // problem.real.itemsize
 
 
 def noise_level(problem: Problem, sigma: float) -> float:
@@ -35,8 +40,7 @@ def noise_level(problem: Problem, sigma: float) -> float:
 
 def support(problem: Problem, x: Array, *thresholds: float) -> list[int]:
     """The pixels whose gradient is above each threshold."""
-    size = zeros(problem.shape, problem.real)
-    _steps.gradient_size((size, x), (), problem.ndim)
+    size = gradient_size(x, problem.ndim)
     return [int(np.count_nonzero(size > threshold)) for threshold in thresholds]
 
 
@@ -48,37 +52,35 @@ def is_cartoon(problem: Problem, x: Array, threshold: float, noise: float) -> bo
     sign: a wrong image has gradients of every size, while the right one has a gap above zero.
     """
     loose, count, strict = support(problem, x, threshold / 3, threshold, 3 * threshold)
-    few = count <= min(1.6 * measurements(problem), 0.6 * x.size)
-    return few and (3 * noise > threshold / 3 or loose <= 1.05 * strict + 2)
+    few = count <= min(_EDGES_PER_MEASUREMENT * measurements(problem), _EDGES_PER_PIXEL * x.size)
+    return few and (3 * noise > threshold / 3 or loose <= _GAP * strict + 2)
 
 
 def ambiguity(problem: Problem, x: Array, span: float) -> str:
     """Why another cartoon would fit the data as well as x does; empty if we know of no reason."""
-    if isinstance(problem.op, Mask):
-        size = zeros(problem.shape, problem.real)
-        _steps.gradient_size((size, x), (), problem.ndim)
-        unseen = np.count_nonzero((size > 0.01 * span) & ~problem.op.mask)
-        return f"tvp cannot tell where edges lie at {unseen} pixels that have no sample" if unseen else ""
-    offset, samples = np.ones_like(x), zeros_like(problem.rows.data)
-    problem.rows.plan.forward(offset, samples)
-    if _steps.norm(samples) > 1e-4 * math.sqrt(problem.gain * x.size):
+    if (seen := problem.op._pixels_seen()) is not None:
+        if problem.samples.weights is not None:
+            seen = problem.op.adjoint(problem.samples.weights) > 0
+        unseen = np.count_nonzero((gradient_size(x, problem.ndim) > _VISIBLE * span) & ~seen.reshape(x.shape))
+        return f"cannot tell where edges lie at {unseen} pixels that have no sample" if unseen else ""
+    if norm(problem.rows.predict(np.ones_like(x))) > 1e-4 * math.sqrt(problem.gain * x.size):
         return ""
-    box = problem.bounds
-    if box is not None and max(np.min(x - box.lower), np.min(box.upper - x)) < 0.01 * span:
+    box, given = problem.bounds, x.reshape(problem.op.input_shape)
+    if box is not None and max(np.min(given - box.lower), np.min(box.upper - given)) < _VISIBLE * span:
         return ""
-    return "tvp cannot tell the image from one with a constant added: the samples leave out zero frequency"
+    return "cannot tell the image from one with a constant added: the samples leave out zero frequency"
 
 
 def verdict(
-    problem: Problem, x: Array, sigma: float, converged: bool, threshold: float, cartoon: bool
+    problem: Problem, x: Array, sigma: float, converged: bool, threshold: float, cartoon: bool, objective: str
 ) -> Outcome:
     [count] = support(problem, x, threshold)
     recovered = cartoon and is_cartoon(problem, x, threshold, noise_level(problem, sigma))
     doubt = (
-        f"tvp found no piecewise-constant image that fits: {count} pixels have a gradient, against "
+        f"found no piecewise-constant image that fits: {count} pixels have a gradient, against "
         f"{measurements(problem)} measurements. The result is approximate, as it must be for a photograph; "
         "for a cartoon, raise effort or take more samples"
     )
     return Outcome(
-        x, converged, sigma, {"recovered": recovered, "support": count}, "" if recovered else doubt
+        x, converged, sigma, objective, {"recovered": recovered, "support": count}, "" if recovered else doubt
     )

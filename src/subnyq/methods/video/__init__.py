@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._arrays import Array, empty
-from ..._checks import as_choice, as_integer, as_number, as_numeric
-from ...operators import Blur, Operator
-from ...solvers._monitor import Callback, Monitor, Result
-from ...solvers._run import check_stopping
+from ..._core import Array, as_choice, as_integer, as_number, as_numeric, as_pair, empty
+from ...operators import Operator
+from ...solvers import Callback, Driver, Result, as_tolerance
+from ...terms import Samples, as_sigma, typical_sigma
+from ...tuning import misfit
 from ._sliding import SOLVERS, Options, Sliding
 from ._stream import channels, operators
-from ._window import Frame
 
 __all__ = ["iter_restore_video", "restore_video"]
 
@@ -29,7 +28,7 @@ def restore_video(
     weights: tuple[float, float] | None = None,
     dictionary: Operator | None = None,
     time_per_frame: float | None = None,
-    sigma: float | None = None,
+    sigma: ArrayLike | None = None,
     bounds: tuple[Any, Any] | None = None,
     x0: ArrayLike | None = None,
     max_iter: int | None = None,
@@ -52,11 +51,12 @@ def restore_video(
         dictionary: Db1 to Db4 by default, or the paper's Haar basis for "gp".
         time_per_frame: Seconds after which a window stops iterating, without a warning. Tuning the weights
             is not counted, and the result is no longer repeatable.
+        sigma: As in `sara`; an array is broadcast against all the frames, so it may leave out their axis.
         x0: A guess at the first frame.
         max_iter: The cap for each window; 500 by default, or 5000 for "gp".
         tol: A window stops once its steps are this small against `||x - mean(x)||`.
-        solver: "admm" (one periodic blur only), "primal-dual", or the paper's "gp". "auto" is the first
-            that applies.
+        solver: "admm" (one periodic blur and one sigma only), "primal-dual", or the paper's "gp". "auto" is
+            the first that applies.
         callback: Receives the window's first frame. Returning True ends the video at that frame.
 
     The other arguments are those of `sara`.
@@ -66,34 +66,44 @@ def restore_video(
         of the frame before. Given `weights` but no `sigma`, `sigma` is the misfit per sample.
     """
     frames = _as_frames(frames)
-    frames = frames if hasattr(frames, "__len__") else [np.array(frame) for frame in frames]
+    frames = frames if hasattr(frames, "__len__") else [np.array(frame, subok=True) for frame in frames]
     op = (
         op
         if isinstance(op, Operator) or not isinstance(op, Iterator)
         else list(itertools.islice(op, len(frames)))
     )
-    sliding, stream = _prepare(**locals())
-    # This pass also checks every frame before any work is done.
-    count = sum(frame.y.size for _, parts in channels(frames, operators(op, frames)) for frame in parts)
-    with sliding.monitor as monitor:
+    sliding, stream = _prepare("restore_video", **locals())
+    noise = as_sigma(sigma)
+    by_frame = isinstance(noise, np.ndarray) and len(frames) and noise.ndim > np.ndim(frames[0])
+    if by_frame and (count := len(np.asarray(noise))) not in (1, len(frames)):
+        raise ValueError(
+            f"sigma must broadcast against the {len(frames)} frames, got {count} along that axis"
+        )
+    for _ in channels(frames, operators(op, frames), noise):  # checks every frame before any work is done
+        pass
+    with sliding.driver as driver:
         restored = sliding.run(stream)
         first = next(restored)
         x = empty((len(frames), *first.shape), first.dtype)
         x[0] = first
         for index, frame in enumerate(restored, 1):
             x[index] = frame
-    scale, residual = sliding.scale, math.sqrt(sliding.square_residual)
-    if (sigma := sliding.options.sigma) is None:
-        sigma = residual / math.sqrt(count) if math.isnan(sliding.noise) else scale * sliding.noise
-    info = {"weights": (scale * sliding.taus[0], scale * sliding.taus[1])}
-    return Result(
-        x[: sliding.done],
-        sliding.converged,
-        monitor.iterations,
-        sigma,
-        residual,
-        monitor.history(),
-        info,
+    scale, left = sliding.scale, math.sqrt(sliding.square_misfit)
+    if (level := sliding.options.sigma) is None:
+        level = left / math.sqrt(sliding.samples or 1) if math.isnan(sliding.noise) else scale * sliding.noise
+    first_tau, later_tau = (scale * tau for tau in sliding.taus)
+    objective = (
+        f"for each window, sum_j 0.5 ||op_j(x_j) - y_j||^2 + tau_j ||analysis(x_j - x_(j-1))||_1, with tau = "
+        f"{first_tau:.4g} for its first frame and {later_tau:.4g} "
+        f"after{', within the bounds' * (bounds is not None)}"
+    )
+    info = {
+        "weights": (first_tau, later_tau),
+        "misfit": misfit(left, level, sliding.samples or 1),
+        "objective": objective,
+    }
+    return driver.result(
+        x[: sliding.done], level if noise is None else noise, math.sqrt(sliding.square_residual), info
     )
 
 
@@ -105,7 +115,7 @@ def iter_restore_video(
     weights: tuple[float, float] | None = None,
     dictionary: Operator | None = None,
     time_per_frame: float | None = None,
-    sigma: float | None = None,
+    sigma: ArrayLike | None = None,
     bounds: tuple[Any, Any] | None = None,
     x0: ArrayLike | None = None,
     max_iter: int | None = None,
@@ -119,12 +129,12 @@ def iter_restore_video(
     `frames` may be any iterable, even an endless one: memory does not grow with its length.
     """
     frames = _as_frames(frames)
-    sliding, stream = _prepare(**locals())
+    sliding, stream = _prepare("iter_restore_video", **locals())
 
     def generate() -> Iterator[Array]:
-        with sliding.monitor as monitor:
+        with sliding.driver as driver:
             for frame in sliding.run(stream):
-                monitor.forget()
+                driver.forget()
                 yield frame
 
     return generate()
@@ -132,7 +142,7 @@ def iter_restore_video(
 
 def _as_frames(frames: Any) -> Any:
     if hasattr(frames, "__array__") or isinstance(frames, str | bytes) or not isinstance(frames, Iterable):
-        frames = as_numeric(frames, "frames")
+        frames = frames if np.ma.isMaskedArray(frames) else as_numeric(frames, "frames")
         if frames.ndim < 2:
             raise ValueError(
                 f"frames must have one frame per entry of the first axis, got shape {frames.shape}"
@@ -141,25 +151,20 @@ def _as_frames(frames: Any) -> Any:
 
 
 def _prepare(
-    frames: Any, op: Any, callback: Any, progress: Any, **given: Any
-) -> tuple[Sliding, Iterator[tuple[bool, list[Frame]]]]:
-    monitor = Monitor("restore_video", callback, progress)
-    given["sigma"], max_iter, given["tol"] = check_stopping(given["sigma"], given["max_iter"], given["tol"])
+    name: str, frames: Any, op: Any, callback: Any, progress: Any, sigma: Any, **given: Any
+) -> tuple[Sliding, Iterator[tuple[bool, list[Samples]]]]:
+    driver, sigma = Driver(name, callback, progress), as_sigma(sigma)
     solver = as_choice(given["solver"], "solver", ("auto", *SOLVERS))
-    given["max_iter"] = max_iter or (5000 if solver == "gp" else 500)
-    given["window"] = as_integer(given["window"], "window", 1, 1024)
+    cap = (5000 if solver == "gp" else 500) if given["max_iter"] is None else given["max_iter"]
+    given |= {
+        "max_iter": as_integer(cap, "max_iter"),
+        "tol": as_tolerance(given["tol"]),
+        "window": as_integer(given["window"], "window", 1, 1024),
+    }
     if given["time_per_frame"] is not None:
         given["time_per_frame"] = as_number(given["time_per_frame"], "time_per_frame", above=0)
-    if (weights := given["weights"]) is not None:
-        if not hasattr(weights, "__len__") or len(weights) != 2:
-            raise TypeError(f"weights must be a pair (tau1, tau2), got {weights!r}")
-        given["weights"] = tuple(as_number(weight, "each of weights", least=0) for weight in weights)
-    one_blur = isinstance(op, Blur) and op.boundary == "periodic"
-    if solver == "admm" and not one_blur:
-        raise ValueError(
-            f"solver='admm' needs one periodic Blur, got {op!r:.60}; 'primal-dual' takes any operator"
-        )
+    if given["weights"] is not None:
+        given["weights"] = as_pair(given["weights"], "weights", "(tau1, tau2)")
+    options = Options(**given, sigma=typical_sigma(sigma), one_operator=isinstance(op, Operator))
     total = len(frames) if hasattr(frames, "__len__") else None
-    return Sliding(Options(**given, one_blur=one_blur), monitor, total), channels(
-        frames, operators(op, frames)
-    )
+    return Sliding(options, driver, total), channels(frames, operators(op, frames), sigma)

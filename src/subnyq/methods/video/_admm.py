@@ -1,115 +1,97 @@
-"""ADMM for a periodic blur. Mixing the frames by the eigenvectors of D^T D makes the update diagonal in the
-spectrum, so an iteration is one FFT pair and one wavelet pair per frame."""
+"""A window solved by ADMM, for one periodic blur. Mixing the frames by the eigenvectors of D^T D makes the
+fit diagonal in the spectrum, so an iteration is one FFT pair and one wavelet pair per frame."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..._arrays import Array, real_dtype, zeros_like
-from ..._threads import parallel_map
-from ...kernels import _steps
-from ...operators import Blur
-from ...operators._fft import Transform
-from ...solvers._frames import make_blocks
-from ._window import Frame, Model, Window, difference_gram, shift
+from ..._core import (
+    UNBOUNDED,
+    Array,
+    Transform,
+    assign,
+    copy_of,
+    mixture,
+    parallel_map,
+    real_dtype,
+    replace,
+    shift,
+    weigh,
+    zeros_like,
+)
+from ...solvers import RELAX, Admm
+from ...terms import BoxSplit, DifferencesSplit, Samples, difference_matrix
+from ._window import Model, Window
 
-RELAX = 1.8
+# ADMM is fastest with a penalty between the curvatures of the data term and of the prior: this share of their
+# geometric mean. That of the bounds is this multiple of it, or only enough to be regular if there are none.
+_PENALTY, _FOR_BOUNDS, _FOR_NO_BOUNDS = 0.4, 2, 0.01
 
 
-class _Slot:
-    """One frame of the window, with buffers of its own so that frames can be worked on at once."""
-
-    def __init__(self, model: Model, blur: Blur) -> None:
-        self.transform = Transform(blur.input_shape, model.dtype, blur.ndim)
-        self.spectrum, self.inverse = self.transform.new_spectrum(), np.zeros(0)
-        self.spare, self.mixed, self.drawn = model.image(), model.image(), model.image()
-        self.blocks = make_blocks(model.dictionary, model.dtype)
-        self.images = [block.image for block in self.blocks]
-        self.targets = [zeros_like(block.coefficients) for block in self.blocks]
-
-
-class Admm(Window):
+class AdmmWindow(Window):
     TOLERANCE = 8e-3
 
-    def __init__(self, model: Model, frames: list[Frame], start: list[Array]) -> None:
+    def __init__(self, model: Model, frames: list[Samples], start: Sequence[Array]) -> None:
         super().__init__(model, frames, start)
-        blur, self.k = frames[0].op, len(frames)
-        assert isinstance(blur, Blur)
-        self.blur, self.slots = blur, [_Slot(model, blur) for _ in frames]
-        self.power = self.slots[0].transform.pack(np.abs(blur._transfer()) ** 2, real_dtype(model.dtype))
-        self.difference = np.eye(self.k) - np.eye(self.k, k=-1)
-        self.eigenvalues, self.vectors = np.linalg.eigh(difference_gram(self.k))
-        self.to_frames = list(map(tuple, self.vectors.tolist()))
-        self.to_differences = list(map(tuple, (self.difference @ self.vectors).tolist()))
-        self.mixed = [slot.mixed for slot in self.slots]
-        self.back = [self._back_project(frame, model.image()) for frame in frames]
-        self.box_targets, self.box_duals = ([model.image() for _ in frames] for _ in range(2))
-        self.duals = [[zeros_like(block.coefficients) for _ in frames] for block in self.slots[0].blocks]
-        self.penalty = 0.0
-        self.nbytes = 10 * self.k * self.images[0].nbytes
+        op, x, transfer = frames[0].op, copy_of(self.images), frames[0].op._circulant()
+        assert transfer is not None
+        self.transforms = [Transform(op.input_shape, model.dtype, op.ndim) for _ in frames]
+        self.spectra = [transform.new_spectrum() for transform in self.transforms]
+        self.power = self.transforms[0].pack(np.abs(transfer) ** 2, real_dtype(model.dtype))
+        self.difference = difference_matrix(len(frames))
+        self.eigenvalues, self.vectors = np.linalg.eigh(self.difference.T @ self.difference)
+        self.back, self.mixed = (
+            [self._back_project(frame) for frame in frames],
+            [zeros_like(frame) for frame in x],
+        )
+        self.prior = DifferencesSplit(x, model.dictionary, RELAX)
+        self.box = BoxSplit(x, self.bounds or UNBOUNDED, 1.0 if self.bounds is None else RELAX, self.images)
+        self.admm, self.penalty = Admm(x, [self.prior, self.box]), 0.0
 
-    def _back_project(self, frame: Frame, out: Array) -> Array:
-        with self.blur._borrow(out.dtype) as plan:
-            plan.adjoint(frame.y if out.dtype.kind == "c" else np.ascontiguousarray(frame.y.real), out)
-        return out
+    def _back_project(self, frame: Samples) -> Array:
+        return frame.op.adjoint(frame.y if self.model.dtype.kind == "c" else frame.y.real)
 
-    def _restart(self, j: int) -> None:
-        """Make a frame's splits agree with the images, keeping their multipliers."""
-        slot = self.slots[j]
-        _steps.combine(self.box_targets[j], (1, -1), self.images[j], self.box_duals[j])
-        if j:
-            _steps.combine(slot.spare, (1, -1), self.images[j], self.images[j - 1])
-        for block, target, duals in zip(slot.blocks, slot.targets, self.duals, strict=True):
-            block.plan.forward(slot.spare if j else self.images[0], target)
-            _steps.combine(target, (1, -1), target, duals[j])
-            block.plan.adjoint(target, block.image)
-        _steps.add_up(slot.drawn, slot.images)
+    def _restart(self, rescale: float) -> None:
+        self.prior.restart(self.images, rescale)
+        self.box.restart(self.images, rescale)
 
     def set_weights(self, first: float, later: float) -> None:
         super().set_weights(first, later)
-        # ADMM is fastest with a penalty between the curvatures of the data term and of the prior.
-        sparse = self.gain * min(max(0.4 * math.sqrt(first / self.gain / self.contrast()), 1e-5), 1.0)
-        box = 2 * sparse if self.model.bounds is not None else 0.01 * sparse
-        rescale, self.penalty = self.penalty / sparse, sparse
-        mixing = np.vstack([self.vectors, box * self.vectors, sparse * self.difference @ self.vectors])
-        self.from_terms = list(map(tuple, mixing.T.tolist()))
-        for j, slot in enumerate(self.slots):
-            slot.inverse = 1 / slot.transform.size / (self.power + float(sparse * self.eigenvalues[j] + box))
-            for dual in (self.box_duals[j], *(duals[j] for duals in self.duals)):
-                _steps.combine(dual, (rescale,), dual)
-        parallel_map(self._restart, range(self.k), self.nbytes)
+        sparse = self.gain * min(max(_PENALTY * math.sqrt(first / self.gain / self.contrast()), 1e-5), 1.0)
+        box = sparse * (_FOR_NO_BOUNDS if self.bounds is None else _FOR_BOUNDS)
+        self.mixing = np.vstack(
+            [self.vectors, box * self.vectors, sparse * self.difference @ self.vectors]
+        ).T.tolist()
+        self.inverses = [
+            1 / self.transforms[0].size / (self.power + float(sparse * e + box)) for e in self.eigenvalues
+        ]
+        for part, tau in zip(self.prior.parts, self.taus, strict=True):
+            part.weight = tau / sparse
+        self._restart(self.penalty / sparse)
+        self.penalty = sparse
 
-    def _solve_mixture(self, j: int) -> None:
-        slot, drawn = self.slots[j], [slot.drawn for slot in self.slots]
-        _steps.combine(slot.spare, self.from_terms[j], *self.back, *self.box_targets, *drawn)
-        slot.transform.forward(slot.spare, slot.spectrum)
-        _steps.weigh(slot.spectrum, slot.spectrum, slot.inverse)
-        slot.transform.inverse(slot.spectrum, slot.mixed)
+    def _fit(self, x: Array, step: float) -> float:
+        terms = [*self.back, *self.box.target, *(part.target for part in self.prior.parts)]
 
-    def _update_splits(self, j: int) -> float:
-        slot, bounds, threshold = self.slots[j], self.model.bounds, self.taus[j] / self.penalty
-        _steps.combine(slot.spare, self.to_differences[j], *self.mixed)
-        for block, target, duals in zip(slot.blocks, slot.targets, self.duals, strict=True):
-            block.plan.forward(slot.spare, block.coefficients)
-            _steps.split_shrink(target, duals[j], block.coefficients, threshold, relax=RELAX)
-            block.plan.adjoint(target, block.image)
-        _steps.add_up(slot.drawn, slot.images)
-        if j:  # the first frame is its own difference
-            _steps.combine(slot.spare, self.to_frames[j], *self.mixed)
-        if bounds is None:
-            np.copyto(self.box_targets[j], slot.spare)
-            return _steps.replace(self.images[j], (1,), slot.spare)
-        split = self.box_targets[j], self.box_duals[j], slot.spare
-        return _steps.split_box(*split, bounds, relax=RELAX, clipped=self.images[j])[1]
+        def solve(j: int) -> None:
+            assign(self.mixed[j], mixture(self.mixing[j], terms))
+            self.transforms[j].forward(self.mixed[j], self.spectra[j])
+            weigh(self.spectra[j], self.spectra[j], self.inverses[j])
+            self.transforms[j].inverse(self.spectra[j], self.mixed[j])
+
+        parallel_map(solve, range(len(x)), 10 * x.nbytes)
+        return math.hypot(
+            *(replace(frame, mixture(row, self.mixed)) for frame, row in zip(x, self.vectors, strict=True))
+        )
 
     def step(self) -> float:
-        parallel_map(self._solve_mixture, range(self.k), self.nbytes)
-        return math.sqrt(sum(parallel_map(self._update_splits, range(self.k), self.nbytes)))
+        self.admm.step(self._fit, 1.0)
+        return self.box.moved
 
-    def slide(self, frame: Frame) -> None:
+    def slide(self, frame: Samples) -> None:
         super().slide(frame)
-        self.back.append(self._back_project(frame, self.back.pop(0)))
-        shift(self.box_duals)
-        for duals in self.duals:
-            shift(duals, 1)
-        parallel_map(self._restart, range(self.k), self.nbytes)
+        self.back = [*self.back[1:], self._back_project(frame)]
+        shift(self.box.dual)
+        self.prior.slide()
+        self._restart(1.0)

@@ -1,51 +1,61 @@
 """The window's passage along the video."""
 
-import dataclasses
 import itertools
 import math
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..._arrays import Array, real_dtype
-from ..._bounds import Bounds
-from ..._checks import as_array
-from ..._threads import parallel_map
-from ..._warnings import ConvergenceWarning, warn
-from ...kernels import _steps
-from ...operators import Blur, Operator, WaveletDictionary
-from ...solvers._frames import check_frame
-from ...solvers._monitor import Monitor
-from ...solvers._problem import divided
-from ...solvers._reweighting import MULTISCALE_BASES, default_levels
-from ._admm import Admm
+from ..._core import Array, Bounds, as_array, clip, divided, mean, norm, parallel_map, peak
+from ...operators import Operator, WaveletDictionary, default_dictionary
+from ...solvers import Driver, Steps
+from ...terms import (
+    Samples,
+    check_frame,
+    check_solve_fits,
+    checked_rows,
+    image_dtype,
+    least_size,
+    scaled_guess,
+)
+from ...tuning import MULTISCALE
+from ._admm import AdmmWindow
 from ._gradient_projection import GradientProjection
-from ._primal_dual import PrimalDual
+from ._primal_dual import PrimalDualWindow
 from ._stream import first_guess
 from ._weights import RUNG, tune
-from ._window import Frame, Model, Window
+from ._window import Model, Window, is_blank
 
-SOLVERS: dict[str, type[Window]] = {"admm": Admm, "primal-dual": PrimalDual, "gp": GradientProjection}
+SOLVERS: dict[str, type[Window]] = {
+    "admm": AdmmWindow,
+    "primal-dual": PrimalDualWindow,
+    "gp": GradientProjection,
+}
+_IMAGES = 75  # that each frame of a window takes, while its weights are tuned
+_FIRST_INTERVAL, _LONGEST_INTERVAL = 64, 256  # frames between tunings
+_QUIETER, _LOUDER = 0.6, 1.6  # a misfit beyond these multiples of the one tuned on means a new scene
+# A frame of unit size cannot be fitted if its error has an offset of this much, or is this large and twice
+# the noise.
+_OFFSET, _MISFIT = 0.05, 0.03
 
 
 @dataclass(frozen=True)
 class Options:
-    """As the caller gave them; `one_blur` says that a single periodic blur serves every frame."""
+    """As the caller gave them; `one_operator` says that the same serves every frame."""
 
     window: int
     weights: tuple[float, float] | None
     dictionary: Operator | None
-    sigma: float | None
+    sigma: float | None  # that of a typical sample
     bounds: Any
     x0: Any
     max_iter: int
     tol: float | None
     solver: str
     time_per_frame: float | None
-    one_blur: bool
+    one_operator: bool
 
 
 class Sliding:
@@ -54,16 +64,15 @@ class Sliding:
     Colour channels are separate problems with the same weights. Data are divided by `scale`.
     """
 
-    def __init__(self, options: Options, monitor: Monitor, total: int | None) -> None:
-        self.options, self.monitor, self.total = options, monitor, total
-        self.fastest = Admm if options.one_blur else PrimalDual
-        self.converged, self.warned = True, False
-        self.done = self.next_tuning = 0
-        self.square_residual = 0.0  # in the caller's units
+    def __init__(self, options: Options, driver: Driver, total: int | None) -> None:
+        self.options, self.driver, self.total = options, driver, total
+        driver.output = lambda frame: frame(0)
+        self.done = self.next_tuning = self.samples = 0
+        self.square_residual = self.square_misfit = 0.0  # in the caller's units; the latter is weighted
         self.misfit = self.tuned_misfit = math.nan  # per sample, of the last frame and of the one tuned on
         self.taus, self.noise, self.bias = (0.0, 0.0), math.nan, 0.0
 
-    def run(self, stream: Iterator[tuple[bool, list[Frame]]]) -> Iterator[Array]:
+    def run(self, stream: Iterator[tuple[bool, list[Samples]]]) -> Iterator[Array]:
         head = list(itertools.islice(stream, self.options.window))
         if not head:
             raise ValueError("frames must not be empty")
@@ -72,16 +81,16 @@ class Sliding:
         while True:
             self._advance()
             yield self._emit(0)
-            if self.monitor.interrupted:
+            if self.driver.interrupted:
                 return
             if (arrival := next(stream, None)) is None:
                 break
             self.given = [*self.given[1:], arrival[1]]
-            if self.blank and not all(frame.blank for frame in arrival[1]):
-                self._begin()  # only now is there a scale
+            if (self.blank and not all(map(is_blank, arrival[1]))) or self.fastest is not self._fastest():
+                self._begin()  # only now is there a scale, or a need for another solver
                 continue
             for window, frame in zip(self.windows, arrival[1], strict=True):
-                window.slide(self._scaled(frame))
+                window.slide(frame.divided(self.scale))
         for slot in range(1, len(head)):
             self._measure(slot)
             yield self._emit(slot)
@@ -91,12 +100,22 @@ class Sliding:
         options, head, colour = self.options, self.given, self.colour
         first = head[0][0]
         self.op, shape = first.op, first.op.input_shape
-        dtype = first.y.dtype if options.bounds is None else real_dtype(first.y.dtype)
+        dtype, self.fastest = image_dtype(first.op, first.y.dtype, options.bounds), self._fastest()
+        check_solve_fits(first, dtype, _IMAGES * len(head) * len(head[0]) + (self.total or 0) * len(head[0]))
+        checked_rows(first, dtype)
         self.bounds = [self._bounds(c, dtype, len(head[0])) for c in range(len(head[0]))]
         dictionary = check_frame(options.dictionary or self._default_dictionary(), shape, dtype)
-        one_basis = isinstance(dictionary, WaveletDictionary) and len(dictionary.wavelets) == 1
+        one_basis = len(dictionary._separate_bases() or ()) == 1
+        if options.solver == "admm" and self.fastest is not AdmmWindow:
+            raise ValueError(
+                f"solver='admm' needs one periodic Blur and one sigma, got {first.op!r}; 'primal-dual' "
+                "takes any"
+            )
         if options.solver == "gp" and not (
-            one_basis and dtype.kind == "f" and len(shape) == first.op.ndim == dictionary.ndim
+            one_basis
+            and dtype.kind == "f"
+            and len(shape) == first.op.ndim
+            and (dictionary.ndim == len(dictionary.input_shape))
         ):
             raise ValueError(
                 "solver='gp' needs real frames (give bounds), each a single image, and a dictionary of one "
@@ -104,53 +123,55 @@ class Sliding:
             )
         by_channel = [list(frames) for frames in zip(*head, strict=True)]
         starts = [[first_guess(frame, dtype) for frame in frames] for frames in by_channel]
-        self.scale = max(_steps.peak(image) for images in starts for image in images) or 1.0
-        self.blank = all(frame.blank for frames in head for frame in frames)
+        seen = max(peak(image) for images in starts for image in images)
+        self.scale = max(seen, *(least_size(bounds, seen) for bounds in self.bounds)) or 1.0
+        self.blank = all(is_blank(frame) for frames in head for frame in frames)
+        starts = [[divided(image, self.scale) for image in images] for images in starts]
         self.next_tuning, self.noise = self.done, math.nan
         if options.x0 is not None and not self.done:
             x0 = as_array(options.x0, "x0", real=dtype.kind == "f")
             if x0.shape != (wanted := (*shape, len(starts)) if colour else shape):
                 raise ValueError(f"x0 must be a guess at the first frame, of shape {wanted}, got {x0.shape}")
-            starts = [[(x0[..., c] if colour else x0).astype(dtype)] * len(head) for c in range(len(starts))]
+            starts = [
+                [scaled_guess(x0[..., c] if colour else x0, self.scale, dtype)] * len(head)
+                for c in range(len(starts))
+            ]
         self.windows = [
             SOLVERS.get(options.solver, self.fastest)(
-                Model(dictionary, dtype, bounds and bounds.divided(self.scale)),
-                [self._scaled(frame) for frame in frames],
-                [divided(image, self.scale) for image in images],
+                Model(shape, dictionary, dtype, bounds and bounds.divided(self.scale)),
+                [frame.divided(self.scale) for frame in frames],
+                images,
             )
             for bounds, frames, images in zip(self.bounds, by_channel, starts, strict=True)
         ]
         if options.weights is not None:
             self._set_weights(options.weights[0] / self.scale, options.weights[1] / self.scale)
 
-    def _default_dictionary(self) -> Operator:
-        shape, ndim = self.op.input_shape, self.op.ndim
-        if self.options.solver != "gp":
-            return WaveletDictionary(shape, MULTISCALE_BASES, default_levels(shape, ndim), ndim=ndim)
-        sizes = int(np.bitwise_or.reduce(shape[-ndim:]))
-        return WaveletDictionary(
-            shape, "db1", max((sizes & -sizes).bit_length() - 1, default_levels(shape, ndim)), ndim=ndim
+    def _fastest(self) -> type[Window]:
+        even = all(frame.weights is None for frames in self.given for frame in frames)
+        return (
+            AdmmWindow
+            if self.options.one_operator and even and self.given[0][0].op._circulant() is not None
+            else PrimalDualWindow
         )
+
+    def _default_dictionary(self) -> Operator:
+        usual = default_dictionary(self.op.input_shape, self.op.ndim, MULTISCALE.bases)
+        if self.options.solver != "gp":
+            return usual
+        sizes = int(np.bitwise_or.reduce(usual.input_shape[-usual.ndim :]))
+        levels = max((sizes & -sizes).bit_length() - 1, usual.levels)
+        return WaveletDictionary(usual.input_shape, "db1", levels, ndim=usual.ndim)
 
     def _bounds(self, channel: int, dtype: Any, channels: int) -> Bounds | None:
         """Bounds are given for the frames returned; beyond an open border, the edge's bounds go on."""
         if self.options.bounds is None:
             return None
-        op = self.op
-        is_open = isinstance(op, Blur) and op.boundary == "open"
-        shape = op.output_shape if is_open else op.input_shape
+        margins = self.op._hidden()
+        shape = self.op.output_shape if margins else self.op.input_shape
         box = Bounds.from_pair(self.options.bounds, (*shape, channels) if self.colour else shape, dtype)
-
-        def fit(end: float | Array) -> float | Array:
-            if isinstance(end, float):
-                return end
-            margins = op._margins if isinstance(op, Blur) and is_open else 0
-            return np.pad(end[..., channel] if self.colour else end, margins, "edge")
-
-        return None if box.idle else Bounds(fit(box.lower), fit(box.upper))
-
-    def _scaled(self, frame: Frame) -> Frame:
-        return dataclasses.replace(frame, y=divided(frame.y, self.scale))
+        box = box.mapped(lambda end: np.pad(end[..., channel] if self.colour else end, margins or 0, "edge"))
+        return None if box.idle else box
 
     def _set_weights(self, first: float, later: float) -> None:
         self.taus = first, later
@@ -167,11 +188,11 @@ class Sliding:
         self._measure(0)
         if (
             not automatic
-            or self.monitor.interrupted
-            or all(window.frames[0].blank for window in self.windows)
+            or self.driver.interrupted
+            or all(is_blank(window.frames[0]) for window in self.windows)
         ):
             return
-        if self.misfit < 0.6 * self.tuned_misfit or self.misfit > 1.6 * self.tuned_misfit:
+        if self.misfit < _QUIETER * self.tuned_misfit or self.misfit > _LOUDER * self.tuned_misfit:
             self._begin()  # weights that were too low leave an iterate that is worse than none
             self._tune(changed=True)
             self._solve()
@@ -181,7 +202,7 @@ class Sliding:
 
     def _tune(self, changed: bool) -> None:
         window = max(self.windows, key=lambda window: window.contrast())
-        frames = [frame for frame in window.frames if not frame.blank]
+        frames = [frame for frame in window.frames if not is_blank(frame)]
         if not frames:  # nothing to go by, and any weights will do
             self._set_weights(*((1e-4 * window.gain,) * 2 if math.isnan(self.noise) else self.taus))
             return
@@ -192,64 +213,66 @@ class Sliding:
         self._set_weights(*taus)
         # A window that straddles a change is a poor guide, so look again once it has passed.
         straddles = changed or len(frames) < len(window.frames)
-        self.next_tuning = self.done + (len(window.frames) if straddles else min(64 + self.done, 256))
+        self.next_tuning = self.done + (
+            len(window.frames) if straddles else min(_FIRST_INTERVAL + self.done, _LONGEST_INTERVAL)
+        )
         self.tuned_misfit = math.nan
 
     def _solve(self) -> None:
-        options, windows, started = self.options, self.windows, time.perf_counter()
-        tol = windows[0].TOLERANCE if options.tol is None else options.tol
+        options, windows, driver = self.options, self.windows, self.driver
         spread = math.hypot(*(window.spread() for window in windows))
-        nbytes = 16 * len(windows) * sum(image.nbytes for image in windows[0].images)
-        calm = 0
-        for _ in range(options.max_iter):
-            change = math.hypot(*parallel_map(lambda window: window.step(), windows, nbytes)) / spread
-            if not math.isfinite(change):
-                raise FloatingPointError(f"restore_video diverged at frame {self.done}: check the operator")
-            calm = calm + 1 if change < tol else 0
-            done = self.done / self.total if self.total else 0.0
-            stop = self.monitor.record(change, self.scale * self.misfit, lambda: self._frame(0), done)
-            if calm >= 2 and not stop:
-                return
-            if stop or (options.time_per_frame and time.perf_counter() - started >= options.time_per_frame):
-                break
-        else:
-            self._fail(f"stopped at max_iter={options.max_iter}, short of its tolerance")
-        self.converged = False
+        nbytes = 16 * len(windows) * windows[0].images.nbytes
+
+        def steps() -> Steps:
+            while True:
+                moves = parallel_map(lambda window: window.step(), windows, nbytes)
+                yield math.hypot(*moves) / spread, self.scale * self.misfit, self._frame
+
+        tol = windows[0].TOLERANCE if options.tol is None else options.tol
+        before, done = driver.iterations, self.done / self.total if self.total else 0.0
+        if not driver.run(
+            steps(), tol, calm=2, most=options.max_iter, seconds=options.time_per_frame, span=(done, done)
+        ):
+            if driver.iterations - before == options.max_iter:
+                self._fail(f"stopped at max_iter={options.max_iter}, short of its tolerance")
+            driver.converged = False
 
     def _fail(self, how: str) -> None:
-        if not self.warned:
-            warn(f"frame {self.done} {how}; later frames may fare the same", ConvergenceWarning)
-        self.converged, self.warned = False, True
+        self.driver.fail(f"at frame {self.done} {how}; later frames may fare the same")
 
     def _frame(self, slot: int) -> Array:
         images = []
         for window, bounds in zip(self.windows, self.bounds, strict=True):
             image = window.images[slot] * self.scale
-            if bounds is not None:
-                _steps.clip(image, image, bounds)
-            images.append(self.op.crop(image) if isinstance(self.op, Blur) else image)
+            clip(image, image, bounds)
+            images.append(image[tuple(slice(a, -b or None) for a, b in self.op._hidden() or ())])
         return np.stack(images, -1) if self.colour else np.ascontiguousarray(images[0])
 
     def _measure(self, slot: int) -> None:
-        square, self.bias = 0.0, 0.0
-        for window in self.windows:
-            frame = window.frames[slot]
-            error = frame.predict(window.images[slot])
-            square += _steps.combine(error, (1, -1), error, frame.y)
-            self.bias = max(self.bias, abs(_steps.mean(error)) / math.sqrt(window.gain))
-        self.misfit = math.sqrt(square / sum(window.frames[slot].y.size for window in self.windows))
+        pairs = [(window.frames[slot], window.images[slot]) for window in self.windows]
+        errors = [frame.error(image) for frame, image in pairs]
+        self.count = sum(frame.count for frame, _ in pairs)
+        self.misfit = math.hypot(*map(norm, errors)) / math.sqrt(self.count or 1)
+        self.bias = max(abs(mean(error)) for error in errors) / math.sqrt(self.windows[0].gain)
+        plain = (
+            e if frame.weights is None else frame.error(x, False)
+            for e, (frame, x) in zip(errors, pairs, strict=True)
+        )
+        self.residual = math.hypot(*map(norm, plain))
 
     def _emit(self, slot: int) -> Array:
         """Given weights may leave any misfit. Tuned ones leave about the noise, and no offset."""
-        self.square_residual += (self.scale * self.misfit) ** 2 * sum(f.y.size for f in self.given[slot])
+        self.square_residual += (self.scale * self.residual) ** 2
+        self.square_misfit += (self.scale * self.misfit) ** 2 * self.count
+        self.samples += self.count
         noise = self.misfit if self.options.sigma is None else self.options.sigma / self.scale
-        if self.options.weights is None and not self.monitor.interrupted:
-            size = self.windows[0].frames[slot].y.size
-            offset = self.bias > 0.05 and self.bias > 10 * self.misfit / math.sqrt(size)
-            if offset or self.misfit > max(2 * noise, 0.03 * math.sqrt(self.windows[0].gain)):
-                self._fail(
-                    f"cannot be fitted, with a misfit of {self.scale * self.misfit:.3g} per sample: the "
-                    "bounds may be too tight, sigma too small, or the operator wrong"
-                )
+        offset = self.bias > max(_OFFSET, 10 * self.misfit / math.sqrt(self.given[slot][0].count or 1))
+        if self.options.weights is None and (
+            offset or self.misfit > max(2 * noise, _MISFIT * math.sqrt(self.windows[0].gain))
+        ):
+            self._fail(
+                f"cannot be fitted, with a misfit of {self.scale * self.misfit:.3g} per sample: the "
+                "bounds may be too tight, sigma too small, or the operator wrong"
+            )
         self.done += 1
         return self._frame(slot)

@@ -1,17 +1,27 @@
 """The weights and the noise level, from one window's data."""
 
+import dataclasses
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ..._arrays import gaussian
-from ..._bounds import UNBOUNDED
-from ...kernels import _steps
-from ...operators import Blur
-from ...solvers._noise import paired_noise, wavelet_noise
-from ...solvers._problem import Problem
-from ._window import Frame, Model, Window
+import numpy as np
 
-RUNG = 2.5
+from ..._core import UNBOUNDED, dot, gaussian
+from ...solvers import Driver, Steps
+from ...terms import Problem, Samples
+from ...tuning import paired_noise, wavelet_noise
+from ._window import Model, Window
+
+RUNG = 2.5  # between the weights that are tried
+# Weights, in units of the frames' contrast: the first tried, the least that shows any noise, and that for
+# exact data.
+_TOP, _BOTTOM, _EXACT = 0.03, 3e-5, 3e-6
+_STILL = 0.7, 2.1  # the weights for a scene that hardly moves, over the best equal ones
+_SHAKE = 0.003  # the perturbation, in the same units: small against the noise, but large against rounding
+_TRIAL: dict[str, Any] = {
+    "least": 6,
+    "most": 100,
+}  # iterations for each pair of weights, to twice the usual tolerance
 
 
 class _Fit(NamedTuple):
@@ -29,12 +39,12 @@ class _Fit(NamedTuple):
         return self.misfit / self.free**2
 
 
-def _direct_noise(model: Model, frame: Frame) -> float | None:
+def _direct_noise(model: Model, frame: Samples) -> float | None:
     """Cross-validation fails where the fit leaves few degrees of freedom, so only a blur relies on it."""
-    if isinstance(frame.op, Blur):
+    if frame.op._blurs:
         return None
     box = model.bounds or UNBOUNDED
-    problem = Problem(frame.y, frame.op, (box.lower, box.upper) if model.dtype.kind == "f" else None)
+    problem = Problem(frame, (box.lower, box.upper) if model.dtype.kind == "f" else None)
     return problem.scale * (paired_noise(problem) or wavelet_noise(problem))
 
 
@@ -44,26 +54,33 @@ class _Probe:
 
     def __init__(self, plain: Window) -> None:
         self.plain, frames = plain, plain.frames
-        self.size = 0.003 * math.sqrt(plain.gain) * plain.contrast()
-        self.probes = [gaussian(frame.y.shape, frame.y.dtype, seed) for seed, frame in enumerate(frames)]
-        shaken = [Frame(f.op, f.y + self.size * probe) for f, probe in zip(frames, self.probes, strict=True)]
-        self.shaken = type(plain)(plain.model, shaken, plain.images)
+        self.size = _SHAKE * math.sqrt(plain.gain) * plain.contrast()
+        self.probes, shaken = [], []
+        for seed, frame in enumerate(frames):
+            probe, weights = gaussian(frame.y.shape, frame.y.dtype, seed), frame.weights
+            self.probes.append(probe if weights is None else probe * (weights > 0))
+            probe = probe if weights is None else self.probes[-1] / np.where(weights > 0, weights, 1)
+            shaken.append(dataclasses.replace(frame, y=frame.y + self.size * probe))
+        self.shaken = type(plain)(plain.model, shaken, list(plain.images))
 
     def fit(self, first: float, later: float) -> _Fit:
         plain, shaken = self.plain, self.shaken
         plain.set_weights(first, later)
         shaken.set_weights(first, later)
-        limit = 2 * plain.TOLERANCE * plain.spread()
-        for k in range(100):
-            shaken.step()
-            if plain.step() < limit and k >= 5:
-                break
-        fits = plain.predictions()
-        misfit = sum(_steps.distance(fit, f.y) ** 2 for fit, f in zip(fits, plain.frames, strict=True))
-        moves = zip(self.probes, shaken.predictions(), fits, strict=True)
-        passed = sum(_steps.dot(probe, a - b) for probe, a, b in moves) / self.size
-        count = sum(_steps.dot(probe, probe) for probe in self.probes)
-        return _Fit(first, misfit, max(count - passed, 0.01 * count))
+
+        def steps() -> Steps:
+            while True:
+                shaken.step()
+                yield plain.step(), 0.0, None
+
+        Driver("restore_video").run(steps(), 2 * plain.TOLERANCE * plain.spread(), **_TRIAL)
+        errors = plain.errors()
+        free = (
+            sum(dot(p, a - b) for p, a, b in zip(self.probes, errors, shaken.errors(), strict=True))
+            / self.size
+        )
+        count = sum(dot(probe, probe) for probe in self.probes)
+        return _Fit(first, sum(dot(error, error) for error in errors), max(free, 0.01 * count))
 
 
 def tune(
@@ -74,8 +91,8 @@ def tune(
     Equal weights go down a ladder from `start`, or from well above any useful weight. Then comes one trial of
     three times as much on the differences as on the frame, which suits a scene that hardly moves.
     """
-    top = 0.03 * window.gain * window.contrast()
-    least = 1e-4 * top, 1e-4 * top
+    unit = window.gain * window.contrast()
+    top, least = _TOP * unit, (_EXACT * unit, _EXACT * unit)
     sigma = _direct_noise(window.model, window.frames[0]) if sigma is None else sigma
     if sigma == 0:
         return least, 0.0
@@ -90,7 +107,7 @@ def tune(
             tau, ladder = RUNG**2 * ladder[0].tau, []
         elif best < len(ladder) - 1 or (sigma is None and len(ladder) > 1 and fit.score > ladder[-2].score):
             break
-        elif tau < 1e-3 * top:  # no noise shows at all
+        elif tau < _BOTTOM * unit:  # no noise shows at all
             return least, noise
         else:
             tau /= RUNG
@@ -98,7 +115,7 @@ def tune(
     if 0 < best < len(ladder) - 1:
         higher, lower = risks[best - 1] - risks[best], risks[best + 1] - risks[best]
         tau *= RUNG ** (0.5 * (lower - higher) / (lower + higher)) if lower + higher > 0 else 1
-    still = 0.7 * tau, 2.1 * tau
+    still = _STILL[0] * tau, _STILL[1] * tau
     if len(window.frames) > 1 and probe.fit(*still).risk(noise) < risks[best]:
         return still, noise
     return (tau, tau), noise

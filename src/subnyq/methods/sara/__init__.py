@@ -1,0 +1,185 @@
+"""Sparsity averaging reweighted analysis (Carrillo et al., "Sparsity averaging for compressive imaging")."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._core import as_choice, as_flag, distance
+from ...operators import SARA_BASES, Operator, check_operator, default_dictionary
+from ...solvers import Callback, Driver, PrimalDual, Result, Reweighting, Sparsity, Steps, as_tolerance
+from ...terms import Problem, as_samples, as_sigma, check_frame, redundancy
+from ...tuning import MULTISCALE, Outcome, run, tuned_noise, wavelet_noise
+from ._douglas_rachford import DouglasRachford
+
+PAPER = Sparsity(
+    bases=SARA_BASES,
+    level_factor=1.0,
+    neighbours=0.0,
+    first_gamma=(1.0, math.inf),
+    decay=0.1,
+    least_gamma=(1.0, 0.1),
+    strength=None,
+    first_looser=1,
+    looser=1,
+    settled=0.25,
+)
+_SOLVERS = {"auto": PrimalDual, "primal-dual": PrimalDual, "douglas-rachford": DouglasRachford}
+_ROUNDS, _MAX_ITER = 10, 1000
+_FIRST_ROUND, _LATER_ROUNDS = {"least": 4, "most": 100}, {"least": 3, "most": 15}  # iterations
+# The default tolerance is this share of the noise in the image, within these limits: the last for a convex
+# solve.
+_TOL_OF_NOISE, _LEAST_TOL, _MOST_TOL, _MOST_CONVEX_TOL = 0.05, 3e-4, 4e-3, 1e-3
+
+# Revises an estimated sigma, given the misfit per sample and the iterations so far.
+_Follow = Callable[[float, float, int], float]
+
+
+def sara(
+    y: ArrayLike,
+    op: Operator,
+    *,
+    dictionary: Operator | None = None,
+    reweight: bool = True,
+    prior: str = "auto",
+    sigma: ArrayLike | None = None,
+    bounds: tuple[Any, Any] | None = None,
+    x0: ArrayLike | None = None,
+    max_iter: int | None = None,
+    tol: float | None = None,
+    solver: str = "auto",
+    callback: Callback | None = None,
+    progress: bool = False,
+) -> Result:
+    """Recover an image that is sparse, on average, in several wavelet bases. The method to try first.
+
+    Each round solves `min ||w * dictionary.forward(x)||_1` with `op.forward(x)` close to `y`, then lowers the
+    weights of the large coefficients.
+
+    Args:
+        y: The samples, or the zero-filled grid of a masked operator. Masked entries are missing samples.
+        op: The acquisition.
+        dictionary: A `WaveletDictionary`, or any Parseval frame as an operator. The default is Db1 to Db4
+            for the multiscale prior and Db1 to Db8 for the paper's, four levels deep.
+        reweight: False stops after the first, convex, round.
+        prior: "paper" is Algorithm 1 as published, within the ball of radius `sigma sqrt(M + 2 sqrt M)`.
+            "multiscale" gives a better image sooner, and is what "auto" means unless you pass a
+            `dictionary` or `reweight=False`.
+        sigma: The noise per sample, `sqrt(E|n|^2)`; 0 for exact data; None to estimate it. An array,
+            broadcast against `y`, gives each sample its own, and infinity where there is no sample.
+        bounds: `(lower, upper)` declares a real image in that range; each is None, a number or an array.
+        x0: A first guess.
+        max_iter: The cap on iterations over all rounds; 1000 by default.
+        tol: Stop once a step is this small against `||x - mean(x)||`. The default follows the noise level.
+        solver: "primal-dual" (what "auto" means) or the paper's "douglas-rachford".
+        callback: Called with an `Iterate` after each iteration.
+        progress: Show a progress bar.
+
+    Returns:
+        A `Result`, with the number of reweightings in `info["rounds"]`.
+    """
+    driver = Driver("sara", callback, progress, _MAX_ITER if max_iter is None else max_iter)
+    op, sigma, tol = check_operator(op), as_sigma(sigma), as_tolerance(tol)
+    rounds = _ROUNDS if as_flag(reweight, "reweight") else 0
+    iteration = _SOLVERS[as_choice(solver, "solver", tuple(_SOLVERS))]
+    if as_choice(prior, "prior", ("auto", "multiscale", "paper")) == "auto":
+        prior = "multiscale" if reweight and dictionary is None else "paper"
+    settings = PAPER if prior == "paper" else MULTISCALE
+    bases = len(settings.bases) if dictionary is None else redundancy(dictionary)
+    problem = Problem(as_samples(y, op, sigma), bounds, x0, images=10 + 3 * bases)
+    frame = check_frame(
+        dictionary or default_dictionary(problem.shape, problem.ndim, settings.bases),
+        op.input_shape,
+        problem.dtype,
+    )
+    follow: _Follow | None = None
+    estimated = sigma is None and settings is MULTISCALE
+    if (
+        by_residual := estimated
+        and reweight
+        and op._coils >= 4
+        and problem.count >= 0.75 * math.prod(problem.shape)
+    ):
+        follow = _down_to_residual
+    elif estimated and not problem.rows.exact:
+        follow = _UpIfStalled()
+
+    def solve(problem: Problem, sigma: float, driver: Driver) -> Outcome:
+        return _algorithm_1(
+            Reweighting(problem, frame, settings, sigma, iteration), rounds, tol, driver, follow
+        )
+
+    def estimate(problem: Problem) -> float:
+        if by_residual:
+            power = np.mean(np.abs(problem.rows.data) ** 2, axis=0)
+            return math.sqrt(np.median(power[power > 0]))  # too high, safely
+        if settings is MULTISCALE:
+            return wavelet_noise(problem, frame)
+        return tuned_noise(problem, lambda part, sigma: solve(part, sigma, driver.trial()).image)
+
+    return run(problem, sigma, driver, solve, estimate, {"rounds": 0})
+
+
+def _algorithm_1(
+    state: Reweighting, rounds: int, tol: float | None, driver: Driver, follow: _Follow | None
+) -> Outcome:
+    """Early rounds are solved loosely, as their weights are about to change; the last is solved to `tol`."""
+    problem, settings = state.problem, state.settings
+
+    def tolerance() -> float:
+        noise = problem.pixel_noise * state.sigma * math.sqrt(state.image.size) / state.solver.spread
+        most = _MOST_TOL if rounds else _MOST_CONVEX_TOL
+        return min(max(_TOL_OF_NOISE * noise, _LEAST_TOL), most) if tol is None else tol
+
+    def steps() -> Steps:
+        for step in state.steps():
+            if follow is not None:
+                state.sigma = follow(
+                    state.sigma, state.data.residual / math.sqrt(problem.count), driver.iterations
+                )
+            yield step
+
+    def solve(looser: float, done: int, **limits: Any) -> None:
+        driver.run(
+            steps(),
+            lambda: looser * tolerance(),
+            span=(done / (rounds + 1), (done + 1) / (rounds + 1)),
+            **limits,
+        )
+
+    if rounds:
+        solve(settings.first_looser, 0, **_FIRST_ROUND)
+    else:
+        solve(1, 0, least=_FIRST_ROUND["least"])
+    previous, done, settled = problem.image(), 0, not rounds
+    while not (settled or driver.finished):
+        np.copyto(previous, state.image)
+        state.reweight()
+        done += 1
+        solve(settings.looser, done, **_LATER_ROUNDS)
+        still = distance(state.image, previous) < settings.settled * tolerance() * state.solver.spread
+        settled = done == rounds or (still and settings.decay * state.gamma <= state.floor)
+    if driver.change >= tolerance():
+        solve(1, done)
+    return Outcome(
+        state.image, settled and driver.change < tolerance(), state.sigma, state.describe(), {"rounds": done}
+    )
+
+
+def _down_to_residual(sigma: float, misfit: float, iterations: int) -> float:
+    """Where samples far outnumber the image's details, the best fit leaves about 95% of the noise."""
+    return min(sigma, misfit / 0.95) if iterations else sigma
+
+
+class _UpIfStalled:
+    """Noise too faint to show in the hold-out errors shows as a misfit that will not go away. The
+    longer it lasts, the more of it counts as noise. Only the least misfit counts: a larger sigma leaves a
+    larger one, which would otherwise raise sigma again without end."""
+
+    least = math.inf
+
+    def __call__(self, sigma: float, misfit: float, iterations: int) -> float:
+        self.least = min(self.least, misfit)
+        return max(sigma, self.least * min(iterations / 400, 0.9)) if iterations >= 200 else sigma

@@ -1,0 +1,56 @@
+"""The parts of an objective: the scaled problem, its data terms, and the priors."""
+
+from ._box import BoxSplit
+from ._constraint import Constraint, constraint_for_admm, describe_constraint
+from ._custom import Custom, Denoiser, as_priors
+from ._data import DataTerm, EachFrame, divide_by_gram
+from ._differences import DifferencesDual, DifferencesSplit, difference_matrix
+from ._lp import Lp
+from ._penalty import Penalty, describe_penalty
+from ._prior import Prior, Split
+from ._problem import Problem, check_solve_fits, checked_rows, image_dtype, least_size, scaled_guess
+from ._samples import Samples, Sigma, as_samples, as_sigma, typical_sigma, unmasked
+from ._sparse import Sparse
+from ._sparsity import WeightedSparsity, check_frame, describe_frame, make_blocks, redundancy
+from ._tv import TV, gradient_size
+
+__all__ = [
+    "TV",
+    "BoxSplit",
+    "Constraint",
+    "Custom",
+    "DataTerm",
+    "Denoiser",
+    "DifferencesDual",
+    "DifferencesSplit",
+    "EachFrame",
+    "Lp",
+    "Penalty",
+    "Prior",
+    "Problem",
+    "Samples",
+    "Sigma",
+    "Sparse",
+    "Split",
+    "WeightedSparsity",
+    "as_priors",
+    "as_samples",
+    "as_sigma",
+    "check_frame",
+    "check_solve_fits",
+    "checked_rows",
+    "constraint_for_admm",
+    "describe_constraint",
+    "describe_frame",
+    "describe_penalty",
+    "difference_matrix",
+    "divide_by_gram",
+    "gradient_size",
+    "image_dtype",
+    "least_size",
+    "make_blocks",
+    "redundancy",
+    "scaled_guess",
+    "typical_sigma",
+    "unmasked",
+]

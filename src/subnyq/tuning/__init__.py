@@ -1,0 +1,7 @@
+"""The noise level and the weights, from the data; and the verdict on a result."""
+
+from ._multiscale import MULTISCALE
+from ._noise import paired_noise, tuned_noise, wavelet_noise
+from ._run import Outcome, misfit, run
+
+__all__ = ["MULTISCALE", "Outcome", "misfit", "paired_noise", "run", "tuned_noise", "wavelet_noise"]
