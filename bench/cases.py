@@ -28,13 +28,15 @@ def brain():
     return truth, k * mask, sn.Sense(mask, maps, centered=True), {}
 
 
-def brain_by_lines():
-    """The same scan as a 2-D sequence would take it: whole lines, the 24 central ones and 30 others."""
+def brain_by_lines(every=None):
+    """The same scan as a 2-D sequence would take it: whole lines, the 24 central ones and either 30 others or
+    `every` so many."""
     truth, _, op, options = brain()
     offsets = np.arange(truth.shape[1]) - truth.shape[1] // 2
     lines = (offsets >= -12) & (offsets < 12)
     chance = ~lines / (1 + abs(offsets))
-    lines[np.random.default_rng(0).choice(lines.size, 30, replace=False, p=chance / chance.sum())] = True
+    drawn = np.random.default_rng(0).choice(lines.size, 30, replace=False, p=chance / chance.sum())
+    lines[drawn if every is None else offsets % every == 0] = True
     mask = np.broadcast_to(lines, truth.shape)
     return truth, brain_kspace() * mask, sn.Sense(mask, op.maps, centered=True), options
 

@@ -2,18 +2,19 @@
 
 FERM (Cetin and Karl, "Feature-enhanced synthetic aperture radar image formation based on nonquadratic
 regularization") is written here in NumPy from its standard description, so the time ratio compares programs
-as well as algorithms; the FFT counts compare the algorithms alone. FERM runs first, and its residual is our
-bound.
+as well as algorithms; the FFT counts compare the algorithms alone. FERM's weight and its number of iterations
+are searched, and its residual there is our bound.
 """
 
 import numpy as np
 import scipy.fft
-from harness import Row, duration, error, race
+from harness import Row, duration, error, quickest_good, race, snr
 
 import subnyq as sn
 from subnyq import simulate
 
 P, WEIGHTS, SMOOTHING = 0.8, (0.8, 0.2), 1e-5
+STRENGTHS = 0.005, 0.01, 0.02, 0.04
 
 
 def gradient(x):
@@ -41,7 +42,7 @@ def conjugate_gradient(apply, right_side, x, diagonal):
 
 
 def ferm(back_projection, mask, strength):
-    """Returns the image and the number of FFTs."""
+    """Yields each image, with the number of FFTs so far."""
     x, transforms = back_projection, 1
     while True:
         phase = np.exp(1j * np.angle(x))
@@ -55,33 +56,44 @@ def ferm(back_projection, mask, strength):
 
         new, products = conjugate_gradient(hessian, 2 * back_projection, x, 2 * mask.mean() + w1 + 4 * w2)
         change, x, transforms = error(new, x), new, transforms + 2 * products
+        yield x, transforms
         if change < 1e-3:
-            return x, transforms
+            return
 
 
-def compare(fraction, strength, published):
+def compare(fraction, published):
     truth, op = simulate.sar_scene(), sn.Fourier(simulate.random_mask(128, fraction))
     y, _ = simulate.add_noise(op.forward(truth), 30)
     scale = abs(op.adjoint(y)).max()
     y, truth = y / scale, abs(truth) / scale
-    theirs, transforms = ferm(op.adjoint(y), op.mask, strength)
+    trials = (
+        (snr(abs(x), truth), ffts, weight)
+        for weight in STRENGTHS
+        for x, ffts in ferm(op.adjoint(y), op.mask, weight)
+    )
+    (_, transforms, strength), _ = quickest_good(trials)
+
+    def peer():
+        return next(x for x, ffts in ferm(op.adjoint(y), op.mask, strength) if ffts == transforms)
+
+    theirs = peer()
     residual = np.linalg.norm(op.forward(theirs) - y)
 
     def ours():
         return sn.hybrid(y, op, p=P, weights=WEIGHTS, sigma=residual / np.sqrt(y.size))
 
-    result, (mine, peer) = ours(), race(ours, lambda: ferm(op.adjoint(y), op.mask, strength), rounds=2)
+    result, (mine, its) = ours(), race(ours, peer, rounds=2)
     detail = (
-        f"{duration(mine)} against {duration(peer)}; {2 * result.iterations} FFTs against {transforms}; "
+        f"{duration(mine)} against {duration(its)}; {2 * result.iterations} FFTs against {transforms}; "
         f"residual ratio {result.residual / residual:.3f}, cost ratio {cost(result.x) / cost(theirs):.3f}; "
         f"error {error(abs(result.x), truth):.1%} against {error(abs(theirs), truth):.1%}. "
         f"Published: {published}"
     )
-    return Row(f"`hybrid`, radar scene from {fraction:.0%}", "FERM", "float64", peer / mine, detail=detail)
+    return Row(f"`hybrid`, radar scene from {fraction:.0%}", "FERM", "float64", its / mine, detail=detail)
 
 
 def rows():
-    yield compare(0.39, 0.01, "4.3x, 1.00, 0.96")
-    yield compare(0.22, 0.01, "5.4x, 1.00, 0.96")
-    yield compare(0.12, 0.02, "6.5x, 1.00, 0.90")
-    yield compare(0.06, 0.02, "9.0x, 0.99, 0.98")
+    yield compare(0.39, "4.3x, 1.00, 0.96")
+    yield compare(0.22, "5.4x, 1.00, 0.96")
+    yield compare(0.12, "6.5x, 1.00, 0.90")
+    yield compare(0.06, "9.0x, 0.99, 0.98")

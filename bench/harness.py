@@ -81,6 +81,15 @@ def publish(name, text):
     )
 
 
+def quickest_good(trials, within=0.1):
+    """A peer's setting. `trials` yields (SNR, iterations, weight) for every weight and iteration count that
+    is searched; this is the one with the fewest iterations, of those within 0.1 dB of the best. Also returns
+    that best."""
+    trials = list(trials)
+    best = max(score for score, *_ in trials)
+    return min((t for t in trials if t[0] >= best - within), key=lambda t: (t[1], -t[0])), best
+
+
 def duration(seconds):
     return f"{seconds:.3g} s" if seconds >= 1 else f"{1e3 * seconds:.3g} ms"
 

@@ -1,6 +1,7 @@
 """SARA against BART, SigPy and PyProximal."""
 
 import contextlib
+import itertools
 import os
 import shutil
 import subprocess
@@ -10,11 +11,12 @@ from pathlib import Path
 
 import cases
 import numpy as np
-from harness import check_agreement, error, snr, speedup
+from harness import check_agreement, quickest_good, snr, speedup
 
 import subnyq as sn
 
-WEIGHTS = (0.001, 0.002, 0.003, 0.004, 0.005, 0.007, 0.01)  # BART gets the best, judged against the answer
+# BART's settings, which are judged against the answer.
+WEIGHTS, COUNTS = (0.002, 0.003, 0.004, 0.005, 0.007, 0.01, 0.014), (8, 10, 12, 15, 20, 30, 50)
 
 
 def bart(folder, line):
@@ -32,49 +34,72 @@ def bart_files(case):
         yield folder
 
 
-def pics(folder, weight, maps="maps"):
-    bart(folder, f"pics -S -i 30 -R W:6:0:{weight} k {maps} x")
+def pics(folder, weight, count, maps="maps"):
+    bart(folder, f"pics -S -i {count} -R W:6:0:{weight} k {maps} x")
     return -sn.io.read(Path(folder, "x.cfl"))[0]  # BART's centring flips the sign at this size
+
+
+def tuned_pics(folder, score, maps="maps"):
+    """A call of `pics` at its quickest good setting, and words for that."""
+    trials = ((score(pics(folder, w, count, maps)), count, w) for w in WEIGHTS for count in COUNTS)
+    (quality, count, weight), best = quickest_good(trials)
+    return lambda: pics(
+        folder, weight, count, maps
+    ), f"{quality:.2f} (weight {weight}, {count} iterations; its best is {best:.2f})"
 
 
 def against_pics(work, case, goal=None):
     truth, ours = case[0], cases.solver(sn.sara, case)
     with bart_files(case) as folder:
-        quality, weight = max((snr(pics(folder, w), truth), w) for w in WEIGHTS)
-        check_agreement(ours().x, pics(folder, weight), 0.06)
-        note = f"{snr(ours().x, truth):.2f} dB against {quality:.2f}"
-        calls = ours, lambda: pics(folder, weight)
-        return speedup(work, "`bart pics`, 30 iterations", np.float32, *calls, goal, note)
+        theirs, words = tuned_pics(folder, lambda x: snr(x, truth))
+        check_agreement(ours().x, theirs(), 0.06)
+        return speedup(
+            work,
+            "`bart pics`",
+            np.float32,
+            ours,
+            theirs,
+            goal,
+            f"{snr(ours().x, truth):.2f} dB against {words}",
+        )
 
 
 def against_ecalib(case):
     truth, k, *_ = case
     with bart_files(case) as folder:
         bart(folder, "ecalib -m1 k own")
-        theirs, weight = min((error(abs(pics(folder, w, "own")), abs(truth)), w) for w in WEIGHTS)
-        note = f"magnitude error {error(abs(sn.recon(k).x), abs(truth)):.2%} against {theirs:.2%}"
-        calls = lambda: sn.recon(k), lambda: (bart(folder, "ecalib -m1 k own"), pics(folder, weight, "own"))
+        theirs, words = tuned_pics(folder, lambda x: snr(abs(x), abs(truth)), "own")
+        note = f"magnitude {snr(abs(sn.recon(k).x), abs(truth)):.2f} dB against {words}"
+        calls = lambda: sn.recon(k), lambda: (bart(folder, "ecalib -m1 k own"), theirs())
         return speedup(
             "`recon`, the brain, with its own maps", "`bart ecalib` and `pics`", np.float32, *calls, 1, note
         )
 
 
 def against_sigpy(case):
-    """SigPy gets its best weight, the known step size, and 100 iterations, its default."""
+    """SigPy is given the known step size."""
     import sigpy.mri
 
     truth, k, op, _ = case
 
-    def theirs(weight):
-        return sigpy.mri.app.L1WaveletRecon(k, op.maps, weight, alpha=1.0, show_pbar=False).run()
+    def app(weight, count):
+        return sigpy.mri.app.L1WaveletRecon(k, op.maps, weight, alpha=1.0, max_iter=count, show_pbar=False)
 
-    quality, weight = max((snr(theirs(w), truth), w) for w in (0.25, 0.5, 1.0))
-    ours = cases.solver(sn.sara, case)
-    check_agreement(ours().x, theirs(weight), 0.08)
-    note = f"{snr(ours().x, truth):.2f} dB against {quality:.2f}"
-    return speedup(
-        "`sara`, the brain", "SigPy's L1WaveletRecon", np.float32, ours, lambda: theirs(weight), 10, note
+    def trials():
+        for weight in (0.25, 0.5, 1.0, 2.0):
+            solver = app(weight, 100)
+            for count in range(1, 101):
+                solver.alg.update()
+                yield snr(solver.x, truth), count, weight
+
+    (quality, count, weight), best = quickest_good(trials())
+    ours, theirs = cases.solver(sn.sara, case), lambda: app(weight, count).run()
+    check_agreement(ours().x, theirs(), 0.08)
+    note = (
+        f"{snr(ours().x, truth):.2f} dB against {quality:.2f} (weight {weight}, {count} iterations; its "
+        f"best is {best:.2f})"
     )
+    return speedup("`sara`, the brain", "SigPy's L1WaveletRecon", np.float32, ours, theirs, 10, note)
 
 
 def pyproximal_bpsa(y, op, sigma, step, count, callback=None):
@@ -107,19 +132,23 @@ def pyproximal_bpsa(y, op, sigma, step, count, callback=None):
 
 
 def against_pyproximal(dtype, goal):
-    """The peer solves the convex stage alone, with its best step, until it stays within 0.05 dB of it."""
+    """The peer has another, weaker prior: the paper's convex stage. Its weight is the radius of the noise
+    ball."""
     truth, y, op, options = case = cases.spread_spectrum(dtype)
-    convex = sn.sara(y, op, reweight=False, tol=1e-4, **options).x
 
-    def iterations(step):
-        scores = []
-        pyproximal_bpsa(y, op, options["sigma"], step, 160, lambda x: scores.append(snr(x, truth.ravel())))
-        return np.flatnonzero(abs(np.array(scores) - snr(convex, truth)) > 0.05)[-1] + 2
+    def trials():
+        for share, step in itertools.product((0.5, 1.0), (0.005, 0.01, 0.02)):
+            scores = []
+            record = lambda x, scores=scores: scores.append(snr(x, truth.ravel()))  # noqa: E731
+            pyproximal_bpsa(y, op, share * options["sigma"], step, 130, record)
+            yield from (
+                (score, count, (share * options["sigma"], step)) for count, score in enumerate(scores, 1)
+            )
 
-    count, step = min((iterations(step), step) for step in (0.005, 0.01, 0.02))
-    ours, theirs = cases.solver(sn.sara, case), lambda: pyproximal_bpsa(y, op, options["sigma"], step, count)
-    check_agreement(theirs(), convex, 0.01)
-    note = f"{snr(ours().x, truth):.2f} dB against {snr(convex, truth):.2f} in {count} iterations"
+    (quality, count, (sigma, step)), _ = quickest_good(trials())
+    ours, theirs = cases.solver(sn.sara, case), lambda: pyproximal_bpsa(y, op, sigma, step, count)
+    check_agreement(theirs(), sn.sara(y, op, reweight=False, tol=1e-4, sigma=sigma, bounds=(0, None)).x, 0.02)
+    note = f"different priors: {snr(ours().x, truth):.2f} dB against {quality:.2f} in {count} iterations"
     return speedup(
         "`sara`, camera at 256x256",
         "PyProximal, the convex stage alone",
@@ -137,6 +166,7 @@ def rows():
     if shutil.which("bart"):
         yield against_pics("`sara`, the brain", case, 2.5)
         yield against_pics("`sara`, the brain from 30% of its lines", cases.brain_by_lines())
+        yield against_pics("`sara`, the brain from every fourth line", cases.brain_by_lines(4))
         yield against_ecalib(case)
     else:
         warnings.warn("BART is not installed, so its rows are left out", stacklevel=1)

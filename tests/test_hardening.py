@@ -161,6 +161,37 @@ def test_absurd_sizes_are_refused(call):
         call()
 
 
+@pytest.mark.parametrize(
+    ("call", "name"),
+    [
+        (lambda: kernels.dwt(np.ones((8, 8)), "db1", 14), "levels"),
+        (lambda: sn.Blur(np.full((3, 3), 1e-200), (8, 8)), "kernel"),
+        (lambda: sn.sara(np.ones((8, 8), "f4"), sn.Blur(np.full((3, 3), 1e-30), (8, 8)), sigma=1), "op must"),
+        (lambda: sn.restore_video(np.ones((2, 8)), sn.Mask(np.ones(8)), weights=(1e300, 1)), "weights"),
+        (lambda: sn.simulate.wire_capture(bubbles=1e9), "bubbles"),
+    ],
+)
+def test_absurd_values_are_named(call, name):
+    with pytest.raises(ValueError, match=name):
+        call()
+
+
+@pytest.mark.filterwarnings("ignore::subnyq.ConvergenceWarning")
+def test_an_argument_costs_no_more_than_the_data_need():
+    x = sn.simulate.mri_scene(16)
+    k, op = np.fft.fft2(sn.simulate.coil_maps(16, 2) * x), sn.Mask(np.ones(x.shape))
+    np.testing.assert_array_equal(sn.estimate_maps(k, size=10**15), sn.estimate_maps(k, size=16))
+    assert sn.tvp(x, op, sigma=0, effort=1e6, max_iter=2).iterations == 2
+
+
+@pytest.mark.parametrize("method", [sn.sara, sn.hybrid, sn.tvp, lambda y, op: sn.restore_video([y], op)])
+def test_a_solve_that_would_not_fit_is_refused_though_each_image_would(method, monkeypatch):
+    monkeypatch.setattr("subnyq._core._memory._installed", lambda: 2**28)
+    op = sn.Radon([0, 90], (2048, 2048))
+    with pytest.raises(MemoryError, match="solving for"):
+        method(np.ones(op.output_shape), op)
+
+
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_memory_levels_off_over_thousands_of_calls_and_shapes():

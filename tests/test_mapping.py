@@ -99,6 +99,37 @@ def test_a_dask_array_stays_lazy(where, request):
     np.testing.assert_array_equal(images[:6].compute(scheduler=scheduler), SERIAL)
 
 
+BLUR = sn.Blur(np.ones((3, 3)) / 9, (12, 10), "open")
+WIRE = sn.simulate.wire_capture(12, 20, 11.3, noise=1 / 255, shape=(2, 21), width=2, amplitude=3)
+QUICK = {"sigma": 0.01, "max_iter": 3}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::subnyq.ReconstructionWarning")
+@pytest.mark.parametrize(
+    ("method", "scans", "op", "options"),
+    [
+        (sn.hybrid, SCANS.astype("c8"), OP, {"bounds": (0, 1)}),
+        (sn.tvp, SCANS, OP, {}),
+        (sn.reconstruct, SCANS, OP, {"priors": [sn.TV()]}),
+        (sn.restore_video, noise((2, 3, 12, 10, 3)), BLUR, {}),
+        (sn.iter_restore_video, SCANS.reshape(2, 3, -1), OP, {}),
+        (sn.recon, noise((2, 12, 10), complex), None, {}),
+        (sn.superresolve, np.stack([WIRE.frames] * 2), WIRE.op, {}),
+    ],
+)
+def test_a_dask_array_serves_every_method(method, scans, op, options):
+    import dask.array
+
+    lazy = sn.map_scans(method, dask.array.from_array(scans), op, **QUICK, **options)
+    found, expected = lazy.compute(), sn.map_scans(method, scans, op, **QUICK, **options)
+    assert (found.shape, found.dtype) == (lazy.shape, lazy.dtype)
+    if method is sn.superresolve:
+        assert [result.frequency for result in found] == [result.frequency for result in expected]
+    else:
+        np.testing.assert_array_equal(found, [r.x if hasattr(r, "x") else list(r) for r in expected])
+
+
 @pytest.mark.slow
 def test_the_command_on_a_cluster(client, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

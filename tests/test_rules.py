@@ -152,6 +152,10 @@ def test_bad_data(name):
         {"sigma": -1},
         {"sigma": np.nan},
         {"sigma": "auto"},
+        {"sigma": np.ones(7)},
+        {"sigma": [-1.0]},
+        {"bounds": (1e300, None)},
+        {"x0": np.full(SHAPE, 1e300)},
         {"max_iter": 0},
         {"max_iter": 2.5},
         {"tol": -1},
@@ -283,17 +287,27 @@ def test_a_forked_child_solves_too():
         np.testing.assert_array_equal(pool.apply_async(large_problem, (sn.sara,)).get(60), expected)
 
 
-def test_ctrl_c_stops_a_call_and_leaves_the_pool_usable():
-    sn.set_num_threads(2)
+LONG_CALLS = {
+    "prox_tv": lambda x: kernels.prox_tv(x, 1, tol=0, max_iter=10**9),
+    "project_bounds": lambda x: kernels.project_bounds(x[None], x[None], 0, 1, sweeps=10**12),
+    "radon": lambda x: sn.Radon(np.arange(20_000), (2, *x.shape)).forward(np.stack([x, x])),
+    "back-projection": lambda x: sn.Radon(np.arange(20_000), (3000, 3000), columns=8).adjoint(
+        np.ones((20_000, 8))
+    ),
+}
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("name", LONG_CALLS)
+def test_ctrl_c_stops_a_step_from_within_and_leaves_the_pool_usable(name, threads):
+    """Each call is one long C step, or a few. It must end inside one, in the binding."""
+    sn.set_num_threads(threads)
     x = noise((600, 520))
     expected = kernels.prox_tv(x, 1, tol=0, max_iter=5)
-
-    def interrupt(*_):
-        raise KeyboardInterrupt
-
-    before = signal.signal(signal.SIGALRM, interrupt)
-    signal.setitimer(signal.ITIMER_REAL, 0.1)
-    with pytest.raises(KeyboardInterrupt):
-        kernels.prox_tv(x, 1, tol=0, max_iter=10**9)
+    before = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    signal.setitimer(signal.ITIMER_REAL, 0.3)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        LONG_CALLS[name](x)
     signal.signal(signal.SIGALRM, before)
+    assert name == "prox_tv" or threads == 2 or any("interrupted" in entry.name for entry in caught.traceback)
     np.testing.assert_array_equal(kernels.prox_tv(x, 1, tol=0, max_iter=5), expected)

@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 from operators.zoo import OPERATORS
-from support import DTYPES, dense, error, noise
+from support import DTYPES, coin, dense, error, noise
 
 from subnyq import Strobe
 
@@ -69,11 +69,13 @@ def test_bad_data_are_refused(op):
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.complex128])
-def test_rows_describe_the_same_misfit(op, dtype):
+@pytest.mark.parametrize("weighted", [False, True])
+def test_rows_describe_the_same_misfit(op, dtype, weighted):
     """What solvers rely on, for real and complex images."""
     dtype = np.dtype(dtype)
     y, x = noise(op.output_shape, op._dtype(dtype), 1), noise(op.input_shape, dtype)
-    rows = op._rows(y, dtype)
+    weights = np.abs(1 + 0.2 * noise(y.shape, seed=2)) * coin(y.shape, 0.8, 3) if weighted else None
+    rows = op._rows(y, dtype, weights)
 
     def through(apply, source, like):
         out = np.zeros_like(like)
@@ -84,7 +86,7 @@ def test_rows_describe_the_same_misfit(op, dtype):
         return a.reshape(-1).view(float)
 
     misfit = np.linalg.norm(through(rows.plan.forward, x, rows.data) - rows.data) ** 2 + rows.floor
-    assert misfit == pytest.approx(np.linalg.norm(op.forward(x) - y) ** 2)
+    assert misfit == pytest.approx(np.linalg.norm((op.forward(x) - y) * (weights if weighted else 1)) ** 2)
     b = dense(
         lambda e: as_reals(through(rows.plan.forward, e.view(dtype).reshape(x.shape), rows.data)),
         as_reals(x).shape,

@@ -127,14 +127,15 @@ def as_pair(value: Any, name: str, meaning: str) -> tuple[float, float]:
     return first, second
 
 
-def as_shape(value: Any, name: str = "shape") -> tuple[int, ...]:
+def as_shape(value: Any, name: str = "shape", *, fits: bool = True) -> tuple[int, ...]:
     sizes = (value,) if isinstance(value, numbers.Integral) else value
     if isinstance(sizes, str) or not hasattr(sizes, "__len__"):
         raise TypeError(f"{name} must be a tuple of integers, got {value!r}")
     shape = tuple(as_integer(size, f"each size in {name}") for size in sizes)
     if not 1 <= len(shape) <= 16:
         raise ValueError(f"{name} must have from 1 to 16 axes, got {len(shape)}")
-    check_fits(shape, np.float32, name)
+    if fits:
+        check_fits(shape, np.float32, name)
     return shape
 
 

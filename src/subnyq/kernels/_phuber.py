@@ -44,7 +44,10 @@ def phuber(
         return value, gradient
     check_finite(x, "x")
     if x.real.dtype == np.float64:
-        raise ValueError(f"the penalty overflows: x reaches {np.abs(x).max():g} with mu={mu:g} and q={q:g}")
+        raise ValueError(
+            f"the penalty overflows: x reaches {np.abs(x).max():g} with mu={mu:g} and q={q:g}"
+            + ", or bounds are too far" * (bounds is not None)
+        )
     wide = x.astype(np.result_type(x, np.float64))
     value, gradient = phuber(wide, p, mu, bounds=bounds, q=q, isotropic=isotropic, ndim=ndim)
     return value, gradient.astype(x.dtype)

@@ -10,15 +10,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import as_choice, as_flag, as_pair
+from .._core import Array, as_choice, as_flag, as_pair
 from ..operators import Operator, check_operator
-from ..solvers import Admm, Callback, Driver, Result, Steps, as_tolerance, consensus, enter_ball, spread_of
+from ..solvers import (
+    Admm,
+    Callback,
+    Driver,
+    Result,
+    Steps,
+    as_tolerance,
+    consensus,
+    enter_ball,
+    may_resume,
+    spread_of,
+    stays,
+)
 from ..terms import (
     TV,
     BoxSplit,
     Lp,
     Prior,
     Problem,
+    Split,
     as_priors,
     as_samples,
     as_sigma,
@@ -51,6 +64,8 @@ _CONVEX = _Schedule(0.0, 1 / 50, 1.0, 1e-4)
 _NOT_CONVEX = _Schedule(0.5, 0.0, 1.015, 5e-4)  # with a fixed step it never settles
 _DENOISING = _Schedule(0.0, 0.2, 1.04, 5e-4)  # the step is the level; denoisers are slow, so it falls sooner
 _LEAST_STEP = 1e-7
+# A first guess is tried at this step, and is the answer if it stays this near: in tolerances.
+_RESUMING_STEP, _NEAR = 28, 17
 
 
 def reconstruct(
@@ -183,13 +198,11 @@ def _c_salsa(
         else _DENOISING
     )
     tol = schedule.tol if tol is None else tol
-    x, radius = problem.first_guess(), problem.radius(sigma)
-    splits = [prior._split(x, problem, share) for prior, share in _shares(priors)]
-    splits += [] if problem.bounds is None else [BoxSplit(x, problem.bounds)]
-    data = constraint_for_admm(problem.rows, x, radius, len(splits))
-    admm, fit = Admm(x, splits), consensus(data, splits)
+    radius = problem.radius(sigma)
 
-    def iterate(step: float) -> Steps:
+    def iterate(x: Array, splits: list[Split], step: float) -> Steps:
+        data = constraint_for_admm(problem.rows, x, radius, len(splits))
+        admm, fit = Admm(x, splits), consensus(data, splits)
         for k in itertools.count():
             move, gap = admm.step(fit, step)
             if k % 8 == 0:  # it changes slowly
@@ -197,12 +210,31 @@ def _c_salsa(
             yield max(move, gap, data.lag) / spread, data.residual, x
             step = max(step / schedule.fall, _LEAST_STEP)
 
-    steps = iterate(schedule.step + schedule.of_range * problem.seen_range)
-    for done in range(rounds + 1):
-        span = done / (rounds + 1), (done + 1) / (rounds + 1)
-        converged = driver.run(steps, tol if done == rounds else _LOOSER * tol, least=_LEAST_ITER, span=span)
-        for split in splits if converged and done < rounds else ():
-            split.reweight(x, _SHARPER**done)
+    def start() -> tuple[Array, list[Split]]:
+        x = problem.first_guess()
+        box = [] if problem.bounds is None else [BoxSplit(x, problem.bounds)]
+        return x, [*(prior._split(x, problem, share) for prior, share in _shares(priors)), *box]
+
+    if converged := may_resume(problem, sigma, tol):
+        x, splits = start()
+        for split in splits:
+            split.skip_to_end()
+            if rounds:
+                split.reweight(x, _SHARPER ** (rounds - 1))
+        unit = tol * spread_of(x)
+        converged = stays(
+            driver, iterate(x, splits, _RESUMING_STEP * unit / math.sqrt(x.size)), x, _NEAR * unit
+        )
+    if not (converged or (driver.iterations and driver.finished)):
+        x, splits = start()
+        steps = iterate(x, splits, schedule.step + schedule.of_range * problem.seen_range)
+        for done in range(rounds + 1):
+            span = done / (rounds + 1), (done + 1) / (rounds + 1)
+            converged = driver.run(
+                steps, tol if done == rounds else _LOOSER * tol, least=_LEAST_ITER, span=span
+            )
+            for split in splits if converged and done < rounds else ():
+                split.reweight(x, _SHARPER**done)
     slack = 0.0 if radius else max(tol, 1e-6) * problem.data_norm
     feasible = enter_ball(x, problem.rows, radius, problem.bounds, slack)
     objective = " + ".join(f"{share:.3g} {prior._describe()}" for prior, share in _shares(priors))

@@ -60,8 +60,8 @@ class Operator:
     _coils = 1  # how many times it measures each place, along the first axis of the samples
 
     def __init__(self, input_shape: Shape, output_shape: Shape, ndim: int | None = None) -> None:
-        self.input_shape = as_shape(input_shape, "input_shape")
-        self.output_shape = as_shape(output_shape, "output_shape")
+        self.input_shape = as_shape(input_shape, "input_shape", fits=False)
+        self.output_shape = as_shape(output_shape, "output_shape", fits=False)
         self.ndim = min(len(self.input_shape), 3) if ndim is None else as_ndim(ndim, self.input_shape, 1)
         self._cache: dict[Any, Any] = {}  # at most a plan per dtype and a few constants
 

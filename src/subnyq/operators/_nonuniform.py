@@ -84,7 +84,7 @@ class NonUniformFourier(Operator):
 
     `weights` are density-compensation weights, one per sample; they are estimated if not given. They make
     `gridding` sharp and solvers fast, and change neither `forward`, `adjoint` nor the problem solved.
-    The relative error is about 1e-4 in single precision and 1e-9 in double. Needs the `nufft` extra.
+    The relative error is under 3e-4 in single precision and 3e-9 in double. Needs the `nufft` extra.
     """
 
     coords: Array

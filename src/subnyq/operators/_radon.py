@@ -12,6 +12,7 @@ from .._core import (
     as_integer,
     as_number,
     as_shape,
+    check_fits,
     empty,
     frozen,
     threads_for,
@@ -72,6 +73,7 @@ class Radon(Operator):
             columns // 2 if center is None else center, "center", least=0, most=columns - 1
         )
         super().__init__(shape, (*shape[:-2], len(self.angles), columns), 2)
+        check_fits(self.output_shape, np.float32, f"with columns={columns}, a sinogram")
 
     def _plan(self, dtype: DType) -> Plan:
         plan = _RadonPlan(self.angles, self.center, self.input_shape[-1] * self.input_shape[-2])

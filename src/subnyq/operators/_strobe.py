@@ -122,7 +122,7 @@ class Strobe(Operator):
             steps = rate / as_number(frequency, "frequency", above=0, most=rate / 2)
             hold = max(round(min(steps / 5, length // 8)), 1)
         hold = 1 if hold is None else as_integer(hold, "hold", 1, length)
-        check_fits((count, length), np.float64, "codes")
+        check_fits((count, length), (np.float64, 4), "n_frames by code_length, the codes")
 
         rng = as_generator(seed)
         bits = rng.random((count, -(-length // hold))) < 0.5
@@ -142,6 +142,7 @@ class Strobe(Operator):
         This is `w = F^H A^T 1` of Mansour and Boufounos. Motion at a frequency where `abs(w)` is large is
         hard to tell from a still scene.
         """
+        check_fits((self.n_steps,), (np.float64, 5), "the spectrum of n_steps")
         transform = Transform((self.n_steps,), np.dtype(np.float64), 1)
         spectrum = transform.new_spectrum()
         transform.forward(self.adjoint(np.full(len(self.codes), self.n_steps**-0.5)), spectrum)

@@ -24,6 +24,7 @@ from ..operators import Fourier, Sense
 from ._scan import Scan, dimensions, smooth_phase
 
 _MOST_COILS = 128
+_FEW_LOST = 0.2  # of the samples; more NaN than this are the mask
 _FLAT = 10  # the most that the energy peaks along an axis of coils or slices
 
 
@@ -36,7 +37,7 @@ def cartesian(
         raise ValueError("data must hold some samples, got only zeros")
     decisions = {}
     peaks = _peakiness(data)
-    axis = _coil_axis(data, peaks) if coil_axis is None else _given_axis(coil_axis, data.ndim)
+    axis = _coil_axis(data, missing, peaks) if coil_axis is None else _given_axis(coil_axis, data.ndim)
     decisions["coils"] = "one" if axis is None else f"{data.shape[axis]}, along axis {axis}"
     # Slices differ little in energy, while k-space has a peak along every axis.
     rest = [a for a, n in enumerate(data.shape) if a != axis and n > 1]
@@ -137,9 +138,10 @@ def _peakiness(data: Array) -> list[float]:
     return [float(profile.max() / np.quantile(profile[profile > 0], 0.4)) for profile in profiles]
 
 
-def _coil_axis(data: Array, peaks: list[float]) -> int | None:
-    """Every coil has the same mask, and their energies have no sharp peak."""
-    sampled, real = data != 0, [axis for axis, n in enumerate(data.shape) if n > 1]
+def _coil_axis(data: Array, missing: Array, peaks: list[float]) -> int | None:
+    """Every coil has the same mask, but for a few lost samples, and their energies have no sharp peak."""
+    sampled = (data != 0) | (missing & (missing.mean() < _FEW_LOST))
+    real = [axis for axis, n in enumerate(data.shape) if n > 1]
     if len(real) < 3:
         return None
     fitting = [

@@ -15,6 +15,8 @@ _BLOCK = 1 << 16  # values rendered at once, so that they stay in cache
 _TEXTURE_GRAIN = 1.5  # pixels
 _BUBBLE_RADIUS, _BUBBLE_LEVEL = 2.5, 0.3
 
+_MOST = 1e6  # for sizes in pixels, and brightness in full scales
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Wire:
@@ -177,11 +179,17 @@ def wire_capture(
     count, duration = as_integer(n_frames, "n_frames"), as_number(duration, "duration", above=0)
     if len(shape := as_shape(shape)) != 2:
         raise ValueError(f"shape must be (rows, columns), got {shape}")
-    check_fits((count, *shape), np.float64, "frames")
-    background, texture = as_number(background, "background", least=0), as_number(texture, "texture", least=0)
+    check_fits((count, *shape), np.float64, "n_frames by shape, the frames")
+    background, texture = (
+        as_number(background, "background", least=0, most=_MOST),
+        as_number(texture, "texture", least=0, most=_MOST),
+    )
     flicker = as_number(flicker, "flicker", least=0, most=1)
     flicker_frequency = as_number(flicker_frequency, "flicker_frequency", above=0)
-    bubbles, noise = as_number(bubbles, "bubbles", least=0), as_number(noise, "noise", least=0)
+    bubbles, noise = (
+        as_number(bubbles, "bubbles", least=0, most=100 * math.prod(shape)),
+        as_number(noise, "noise", least=0, most=_MOST),
+    )
     photons = None if photons is None else as_number(photons, "photons", above=0, most=1e12)
     levels = None if bits is None else 2 ** as_integer(bits, "bits", 1, 32) - 1
 
@@ -195,13 +203,13 @@ def wire_capture(
     truth = Wire(
         frequency=as_number(frequency, "frequency", least=0),
         phase=for_phase.uniform(0, 2 * np.pi),
-        amplitude=as_number(amplitude, "amplitude", least=0),
-        width=as_number(width, "width", above=0),
+        amplitude=as_number(amplitude, "amplitude", least=0, most=_MOST),
+        width=as_number(width, "width", least=1e-9, most=_MOST),
         profile=as_choice(profile, "profile", ("gauss", "box")),
-        overtone=as_number(overtone, "overtone"),
+        overtone=as_number(overtone, "overtone", least=-_MOST, most=_MOST),
         drift=as_number(drift, "drift"),
         middle=duration / 2,
-        level=background + as_number(contrast, "contrast", least=-background),
+        level=background + as_number(contrast, "contrast", least=-background, most=_MOST),
         backdrop=frozen(np.maximum(background + blotches, 0)),
     )
 

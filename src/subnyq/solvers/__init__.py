@@ -6,6 +6,7 @@ from ._driver import Driver, Steps, as_tolerance
 from ._fista import Fista, enter_ball, plain_momenta
 from ._primal_dual import RELAX, PrimalDual, spread_of
 from ._result import Callback, Iterate, Result
+from ._resume import may_resume, stays
 from ._reweighting import Reweighting, Sparsity
 
 __all__ = [
@@ -24,6 +25,8 @@ __all__ = [
     "as_tolerance",
     "consensus",
     "enter_ball",
+    "may_resume",
     "plain_momenta",
     "spread_of",
+    "stays",
 ]

@@ -38,7 +38,7 @@ def consensus(data: Prox, splits: Sequence[Split]) -> Fit:
     centre = zeros_like(splits[0].target)
 
     def fit(x: Array, step: float) -> float:
-        assign(centre, lazy(*(split.target for split in splits)) / len(splits))
+        assign(centre, lazy(*[split.target for split in splits]) / len(splits))
         return replace(x, lazy(centre) - data.correct(centre, step / len(splits)))
 
     return fit

@@ -10,9 +10,9 @@ from .._core import Array, Bounds, assign, clip, copy_of, lazy
 from ..operators import Rows
 from ..terms import Constraint
 
-# `enter_ball` aims at a ball this much smaller, so as to arrive in finitely many steps: if one projection
-# can, and otherwise.
-_INSIDE_EXACTLY, _INSIDE = 1e-5, 2e-3
+# To arrive in finitely many steps, `enter_ball` aims inside the ball: by this multiple of how far outside it
+# starts, within these shares of the radius.
+_INSIDE, _LEAST_INSIDE, _MOST_INSIDE = 30, 1e-5, 2e-3
 # It gives up after this many steps, or sooner once a stretch of them leaves this share of the way still to
 # go.
 _MOST_STEPS, _STRETCH, _STALLED = 300, 20, 0.9
@@ -50,7 +50,13 @@ class Fista:
 
 def enter_ball(x: Array, rows: Rows, radius: float, bounds: Bounds | None, slack: float) -> bool:
     """Move a nearly feasible x until it is within the bounds and, but for `slack`, the noise ball."""
-    inside = _INSIDE_EXACTLY if rows.exact and bounds is None else _INSIDE
+    clip(x, x, bounds)
+    beyond = rows.misfit(x) / radius - 1 if radius else 1.0
+    inside = (
+        _LEAST_INSIDE
+        if rows.exact and bounds is None
+        else min(max(_INSIDE * beyond, _LEAST_INSIDE), _MOST_INSIDE)
+    )
     ball, fista = Constraint(rows, x, radius * (1 - inside)), Fista(copy_of(x), plain_momenta())
     excess: list[float] = []
     for k in range(_MOST_STEPS):

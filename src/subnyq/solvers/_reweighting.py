@@ -121,6 +121,16 @@ class Reweighting:
         self.gamma = max(gamma, self.floor)
         self.prior.reweight(self.image, self.gamma, self.settings.neighbours)
 
+    def skip_to_end(self, reweighted: bool, threshold: float) -> None:
+        """Take the first guess for the last round's image, and go on with steps of this threshold."""
+        assert self.problem.start is not None
+        np.copyto(self.image, self.problem.start)
+        self.solver = type(self.solver)(self.image, self.data, self.prior, self.problem.bounds, _PRIOR_SHARE)
+        self.threshold = threshold
+        if reweighted:
+            self.gamma, self.first_typical = 0.0, self.typical
+            self.reweight()
+
     def describe(self) -> str:
         problem, weights = self.problem, []
         if self.gamma < math.inf:

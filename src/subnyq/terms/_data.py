@@ -89,7 +89,7 @@ class EachFrame:
 
     @property
     def lag(self) -> float:
-        return math.hypot(*(term.lag for term in self.terms))
+        return math.hypot(*[term.lag for term in self.terms])
 
     def correct(self, z: Array, step: float = 1.0) -> Array:
         for term, frame in zip(self.terms, self.frames if z is self.whole else z, strict=True):

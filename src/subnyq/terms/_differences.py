@@ -30,7 +30,7 @@ def _difference(x: Array, j: int, spare: Array) -> Array:
 
 def _slide_duals(parts: Sequence[WeightedSparsity | SparseSplit]) -> None:
     """The first frame is not a difference, so its dual stays."""
-    for duals in zip(*(part.duals for part in parts), strict=True):
+    for duals in zip(*[part.duals for part in parts], strict=True):
         shift(duals, 1)
 
 
@@ -45,7 +45,7 @@ class DifferencesDual:
     def ascend(self, x: Array, step: float, relax: float) -> float:
         step /= self.square_norm
         return math.hypot(
-            *(part.ascend(_difference(x, j, self.spare), step, relax) for j, part in enumerate(self.parts))
+            *[part.ascend(_difference(x, j, self.spare), step, relax) for j, part in enumerate(self.parts)]
         )
 
     def slide(self) -> None:

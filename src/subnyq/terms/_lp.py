@@ -58,6 +58,9 @@ class _LpSplit(Split):
         self.beta = max(_BETA_FALL * self.beta, _LEAST_BETA)
         return math.sqrt(gap)
 
+    def skip_to_end(self) -> None:
+        self.beta = _LEAST_BETA
+
     def reweight(self, x: Array, sharpness: float) -> None:
         if self.p == 1:
             self.weights = feature_weights(x, sharpness)

@@ -32,6 +32,9 @@ class Split:
         """Supply this or, to do everything in one pass, `update`."""
         raise NotImplementedError
 
+    def skip_to_end(self) -> None:
+        """Jump to the end of any schedule of its own."""
+
     def reweight(self, x: Array, sharpness: float) -> None:
         """Lower any weights where x's features are large; `sharpness` grows from 1 with each round."""
 

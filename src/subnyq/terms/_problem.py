@@ -112,7 +112,7 @@ class Problem:
     def seen_range(self) -> float:
         """The range of values in the zero-filled image."""
         parts = (np.real, np.imag) if self.dtype.kind == "c" else (np.real,)
-        return max(_LEAST_RANGE, *(float(np.ptp(part(self.back_projection))) for part in parts))
+        return max(_LEAST_RANGE, *[float(np.ptp(part(self.back_projection))) for part in parts])
 
     @property
     def pixel_noise(self) -> float:
@@ -180,7 +180,7 @@ def least_size(bounds: Bounds | None, seen: float) -> float:
 def scaled_guess(x0: Array, scale: float, dtype: DType) -> Array:
     if peak(x0) > _ABSURD * scale:
         raise ValueError(f"x0 reaches {peak(x0):g}, in an image that the data put near {scale:g}")
-    return copy_of(divided(x0.real if dtype.kind == "f" else x0, scale), dtype)
+    return copy_of((x0.real if dtype.kind == "f" else x0) / np.float64(scale), dtype)
 
 
 def _without_noise(rows: Rows, sigma: float) -> Rows:

@@ -58,7 +58,7 @@ class SparseSplit(Split):
             return gap
 
         gaps = parallel_map(one, range(len(self.blocks)), 6 * x.nbytes * len(self.blocks))
-        assign(self.target, lazy(*(block.image for block in self.blocks)))
+        assign(self.target, lazy(*[block.image for block in self.blocks]))
         return math.sqrt(sum(gaps))
 
     def update(self, x: Array, step: float, rescale: float) -> float:

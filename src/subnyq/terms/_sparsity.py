@@ -130,7 +130,7 @@ class WeightedSparsity:
         return parallel_map(function, range(len(self.blocks)), self.nbytes)
 
     def _synthesise(self) -> float:
-        return replace(self.synthesis, lazy(*(block.image for block in self.blocks)))
+        return replace(self.synthesis, lazy(*[block.image for block in self.blocks]))
 
     def _clip_dual(self, k: int, x: Array, step: float, relax: float) -> float:
         block = self.blocks[k]

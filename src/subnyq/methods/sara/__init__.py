@@ -1,5 +1,6 @@
 """Sparsity averaging reweighted analysis (Carrillo et al., "Sparsity averaging for compressive imaging")."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -9,7 +10,19 @@ from numpy.typing import ArrayLike
 
 from ..._core import as_choice, as_flag, distance
 from ...operators import SARA_BASES, Operator, check_operator, default_dictionary
-from ...solvers import Callback, Driver, PrimalDual, Result, Reweighting, Sparsity, Steps, as_tolerance
+from ...solvers import (
+    Callback,
+    Driver,
+    PrimalDual,
+    Result,
+    Reweighting,
+    Sparsity,
+    Steps,
+    as_tolerance,
+    may_resume,
+    spread_of,
+    stays,
+)
 from ...terms import Problem, as_samples, as_sigma, check_frame, redundancy
 from ...tuning import MULTISCALE, Outcome, run, tuned_noise, wavelet_noise
 from ._douglas_rachford import DouglasRachford
@@ -32,6 +45,8 @@ _FIRST_ROUND, _LATER_ROUNDS = {"least": 4, "most": 100}, {"least": 3, "most": 15
 # The default tolerance is this share of the noise in the image, within these limits: the last for a convex
 # solve.
 _TOL_OF_NOISE, _LEAST_TOL, _MOST_TOL, _MOST_CONVEX_TOL = 0.05, 3e-4, 4e-3, 1e-3
+# A first guess is tried at this threshold, and is the answer if it stays this near: in tolerances.
+_RESUMING_THRESHOLD, _NEAR = 3, 5
 
 # Revises an estimated sigma, given the misfit per sample and the iterations so far.
 _Follow = Callable[[float, float, int], float]
@@ -70,7 +85,8 @@ def sara(
         sigma: The noise per sample, `sqrt(E|n|^2)`; 0 for exact data; None to estimate it. An array,
             broadcast against `y`, gives each sample its own, and infinity where there is no sample.
         bounds: `(lower, upper)` declares a real image in that range; each is None, a number or an array.
-        x0: A first guess.
+        x0: A first guess. One that proves to be the answer already, such as an earlier result, ends the solve
+            in a few iterations.
         max_iter: The cap on iterations over all rounds; 1000 by default.
         tol: Stop once a step is this small against `||x - mean(x)||`. The default follows the noise level.
         solver: "primal-dual" (what "auto" means) or the paper's "douglas-rachford".
@@ -107,9 +123,21 @@ def sara(
         follow = _UpIfStalled()
 
     def solve(problem: Problem, sigma: float, driver: Driver) -> Outcome:
+        if may_resume(problem, sigma, tol) and (outcome := resume(problem, sigma, driver)):
+            return outcome
         return _algorithm_1(
             Reweighting(problem, frame, settings, sigma, iteration), rounds, tol, driver, follow
         )
+
+    def resume(problem: Problem, sigma: float, driver: Driver) -> Outcome | None:
+        if follow is not None:
+            sigma = follow(sigma, problem.rows.misfit(problem.first_guess()) / math.sqrt(problem.count), 1)
+        state = Reweighting(problem, frame, settings, sigma, iteration)
+        state.solver.spread = spread_of(problem.first_guess())
+        unit = _tolerance(state, rounds, tol) * state.solver.spread
+        state.skip_to_end(rounds > 0, _RESUMING_THRESHOLD * unit / math.sqrt(state.image.size))
+        done = stays(driver, state.steps(), state.image, _NEAR * unit)
+        return Outcome(state.image, True, sigma, state.describe(), {"rounds": 0}) if done else None
 
     def estimate(problem: Problem) -> float:
         if by_residual:
@@ -122,16 +150,19 @@ def sara(
     return run(problem, sigma, driver, solve, estimate, {"rounds": 0})
 
 
+def _tolerance(state: Reweighting, rounds: int, tol: float | None) -> float:
+    noise = state.problem.pixel_noise * state.sigma * math.sqrt(state.image.size) / state.solver.spread
+    most = _MOST_TOL if rounds else _MOST_CONVEX_TOL
+    return min(max(_TOL_OF_NOISE * noise, _LEAST_TOL), most) if tol is None else tol
+
+
 def _algorithm_1(
     state: Reweighting, rounds: int, tol: float | None, driver: Driver, follow: _Follow | None
 ) -> Outcome:
     """Early rounds are solved loosely, as their weights are about to change; the last is solved to `tol`."""
     problem, settings = state.problem, state.settings
 
-    def tolerance() -> float:
-        noise = problem.pixel_noise * state.sigma * math.sqrt(state.image.size) / state.solver.spread
-        most = _MOST_TOL if rounds else _MOST_CONVEX_TOL
-        return min(max(_TOL_OF_NOISE * noise, _LEAST_TOL), most) if tol is None else tol
+    tolerance = functools.partial(_tolerance, state, rounds, tol)
 
     def steps() -> Steps:
         for step in state.steps():

@@ -126,7 +126,7 @@ def superresolve(
         camera,
         limits,
         outliers,
-        None if sigma is None else as_number(sigma, "sigma", least=0) / peak,
+        None if sigma is None else as_number(sigma, "sigma", least=0, most=1e12 * peak) / peak,
         cap if max_iter is None else as_integer(max_iter, "max_iter"),
         tolerance if tol is None else as_number(tol, "tol", least=0),
     )

@@ -82,4 +82,4 @@ def _intensity_range(problem: Problem) -> float:
     is blurred, so it understates the range: by `_BLURRED` as a rule, and by no more than `_MOST_BLURRED`."""
     seen = problem.seen_range
     span = np.inf if problem.bounds is None else problem.bounds.span or seen
-    return min(span, _MOST_BLURRED * seen) if span < np.inf else _BLURRED * seen
+    return min(max(span, 1e-9 * seen), _MOST_BLURRED * seen) if span < np.inf else _BLURRED * seen

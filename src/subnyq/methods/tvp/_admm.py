@@ -4,6 +4,7 @@ There is no proof of convergence. The iterate chatters while the threshold is la
 edges, so the schedule is always run to its end.
 """
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 
@@ -12,7 +13,7 @@ import numpy as np
 from ..._core import Array, assign, copy_of, lazy, replace, weigh, zeros, zeros_like
 from ...kernels import _steps
 from ...operators import FourierPlan
-from ...solvers import Admm, Driver, Steps
+from ...solvers import Admm, Driver, Steps, may_resume, stays
 from ...terms import BoxSplit, Penalty, Problem, Split, describe_penalty, divide_by_gram
 from ...tuning import Outcome
 from ._settings import EDGE, FLAT, Settings, is_cartoon, noise_level, verdict
@@ -31,6 +32,7 @@ _GENTLE, _GENTLE_ITER = (
     0.02,
     150,
 )  # a last threshold that spares a photograph's texture, and the way down to it
+_NEAR = 0.12  # of the last threshold: a first guess whose pixels stay this near is the answer
 
 
 class _GradientSplit(Split):
@@ -159,6 +161,10 @@ def admm(problem: Problem, sigma: float, settings: Settings, driver: Driver) -> 
         max(EDGE * span, last),
         math.ceil(_SEARCH * settings.effort),
     )
+    if may_resume(problem, sigma) and is_cartoon(problem, state.x, checkpoint, noise_floor / 3):
+        steps = state.follow(itertools.repeat(last), p)
+        if stays(driver, steps, state.x, _NEAR * last * math.sqrt(state.x.size)):
+            return verdict(problem, state.x, sigma, True, max(last, FLAT * span), True, objective(p, last))
     search = (max(tau, last) for tau in _fall(_HIGHEST * span, _LOWEST * span, count))
     driver.run(state.follow(search, p), most=count, span=(0, 0.5))
     driver.run(state.follow(_fall(lowest, checkpoint), p), span=(0.5, 0.6))

@@ -42,15 +42,17 @@ class AdmmWindow(Window):
         self.difference = difference_matrix(len(frames))
         self.eigenvalues, self.vectors = np.linalg.eigh(self.difference.T @ self.difference)
         self.back, self.mixed = (
-            [self._back_project(frame) for frame in frames],
+            [self._back_project(frame, zeros_like(x[0])) for frame in frames],
             [zeros_like(frame) for frame in x],
         )
         self.prior = DifferencesSplit(x, model.dictionary, RELAX)
         self.box = BoxSplit(x, self.bounds or UNBOUNDED, 1.0 if self.bounds is None else RELAX, self.images)
         self.admm, self.penalty = Admm(x, [self.prior, self.box]), 0.0
 
-    def _back_project(self, frame: Samples) -> Array:
-        return frame.op.adjoint(frame.y if self.model.dtype.kind == "c" else frame.y.real)
+    def _back_project(self, frame: Samples, out: Array) -> Array:
+        with frame.op._borrow(out.dtype) as plan:
+            plan.adjoint(frame.y if out.dtype.kind == "c" else np.ascontiguousarray(frame.y.real), out)
+        return out
 
     def _restart(self, rescale: float) -> None:
         self.prior.restart(self.images, rescale)
@@ -72,7 +74,7 @@ class AdmmWindow(Window):
         self.penalty = sparse
 
     def _fit(self, x: Array, step: float) -> float:
-        terms = [*self.back, *self.box.target, *(part.target for part in self.prior.parts)]
+        terms = [*self.back, *self.box.target, *[part.target for part in self.prior.parts]]
 
         def solve(j: int) -> None:
             assign(self.mixed[j], mixture(self.mixing[j], terms))
@@ -82,7 +84,7 @@ class AdmmWindow(Window):
 
         parallel_map(solve, range(len(x)), 10 * x.nbytes)
         return math.hypot(
-            *(replace(frame, mixture(row, self.mixed)) for frame, row in zip(x, self.vectors, strict=True))
+            *[replace(frame, mixture(row, self.mixed)) for frame, row in zip(x, self.vectors, strict=True)]
         )
 
     def step(self) -> float:
@@ -91,7 +93,7 @@ class AdmmWindow(Window):
 
     def slide(self, frame: Samples) -> None:
         super().slide(frame)
-        self.back = [*self.back[1:], self._back_project(frame)]
+        self.back.append(self._back_project(frame, self.back.pop(0)))
         shift(self.box.dual)
         self.prior.slide()
         self._restart(1.0)

@@ -40,7 +40,7 @@ class GradientProjection(Window):
         self.residuals = self.errors()
         self.changes = [zeros_like(residual) for residual in self.residuals]
         self.dual.fill(0)
-        heaviest = max(1.0, *(1.0 if frame.weights is None else peak(frame.weights) for frame in self.frames))
+        heaviest = max(1.0, *[1.0 if frame.weights is None else peak(frame.weights) for frame in self.frames])
         self.shortest = (
             2 * math.sin(math.pi / (4 * len(self.f) + 2)) ** 2 / (self.gain * heaviest**2)
         )  # 1 / Lipschitz

@@ -33,6 +33,7 @@ SOLVERS: dict[str, type[Window]] = {
     "primal-dual": PrimalDualWindow,
     "gp": GradientProjection,
 }
+_ABSURD = 1e12  # times the frames: a sigma or a weight whose square would overflow
 _IMAGES = 75  # that each frame of a window takes, while its weights are tuned
 _FIRST_INTERVAL, _LONGEST_INTERVAL = 64, 256  # frames between tunings
 _QUIETER, _LOUDER = 0.6, 1.6  # a misfit beyond these multiples of the one tuned on means a new scene
@@ -124,10 +125,13 @@ class Sliding:
         by_channel = [list(frames) for frames in zip(*head, strict=True)]
         starts = [[first_guess(frame, dtype) for frame in frames] for frames in by_channel]
         seen = max(peak(image) for images in starts for image in images)
-        self.scale = max(seen, *(least_size(bounds, seen) for bounds in self.bounds)) or 1.0
+        self.scale = max(seen, *[least_size(bounds, seen) for bounds in self.bounds]) or 1.0
         self.blank = all(is_blank(frame) for frames in head for frame in frames)
         starts = [[divided(image, self.scale) for image in images] for images in starts]
         self.next_tuning, self.noise = self.done, math.nan
+        for name, value in (("sigma", options.sigma), ("weights", options.weights and max(options.weights))):
+            if value and seen and value > _ABSURD * self.scale * max(first.op._gram(), 1):
+                raise ValueError(f"{name} reaches {value:g}, for frames that the data put near {seen:g}")
         if options.x0 is not None and not self.done:
             x0 = as_array(options.x0, "x0", real=dtype.kind == "f")
             if x0.shape != (wanted := (*shape, len(starts)) if colour else shape):
@@ -220,7 +224,7 @@ class Sliding:
 
     def _solve(self) -> None:
         options, windows, driver = self.options, self.windows, self.driver
-        spread = math.hypot(*(window.spread() for window in windows))
+        spread = math.hypot(*[window.spread() for window in windows])
         nbytes = 16 * len(windows) * windows[0].images.nbytes
 
         def steps() -> Steps:
@@ -252,13 +256,13 @@ class Sliding:
         pairs = [(window.frames[slot], window.images[slot]) for window in self.windows]
         errors = [frame.error(image) for frame, image in pairs]
         self.count = sum(frame.count for frame, _ in pairs)
-        self.misfit = math.hypot(*map(norm, errors)) / math.sqrt(self.count or 1)
+        self.misfit = math.hypot(*[norm(each) for each in errors]) / math.sqrt(self.count or 1)
         self.bias = max(abs(mean(error)) for error in errors) / math.sqrt(self.windows[0].gain)
         plain = (
             e if frame.weights is None else frame.error(x, False)
             for e, (frame, x) in zip(errors, pairs, strict=True)
         )
-        self.residual = math.hypot(*map(norm, plain))
+        self.residual = math.hypot(*[norm(each) for each in plain])
 
     def _emit(self, slot: int) -> Array:
         """Given weights may leave any misfit. Tuned ones leave about the noise, and no offset."""

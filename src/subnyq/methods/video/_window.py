@@ -29,7 +29,7 @@ class Model:
 def is_blank(frame: Samples) -> bool:
     """Whether every sample is the same, as in the black between two scenes."""
     values = frame.y if frame.weights is None else frame.y[frame.weights > 0]
-    return not values.size or deviation(values) == 0
+    return not values.size or bool(np.all(values == values.flat[0]))
 
 
 class Window:
@@ -59,7 +59,7 @@ class Window:
 
     def contrast(self) -> float:
         """The largest standard deviation of a frame; frames are of about unit size."""
-        return max(*map(deviation, self.images), _LEAST_CONTRAST)
+        return max(*[deviation(each) for each in self.images], _LEAST_CONTRAST)
 
     def spread(self) -> float:
         """Roughly ||f - mean(f)|| over the window."""
