@@ -1,6 +1,7 @@
 """The alternating direction method of multipliers, for a data term and any number of splits."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from .._core import Array, assign, lazy, replace, zeros_like
 from ..terms import Split
@@ -18,7 +19,7 @@ class Admm:
     follow.
     """
 
-    def __init__(self, x: Array, splits: Sequence[Split], fit_first: bool = True) -> None:
+    def __init__(self, x: Any, splits: Sequence[Split], fit_first: bool = True) -> None:
         self.x, self.splits, self.fit_first = x, splits, fit_first
         self.last = 0.0
 

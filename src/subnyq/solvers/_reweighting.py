@@ -78,7 +78,7 @@ class Reweighting:
             Constraint(rows, self.image, radius) if settings.strength is None else Penalty(rows, self.image)
         )
         self.prior = WeightedSparsity(
-            make_blocks(dictionary, problem.dtype), problem.image(), settings.level_factor
+            make_blocks(dictionary, self.image), problem.image(), settings.level_factor
         )
         self.solver = solver(self.image, self.data, self.prior, problem.bounds, _PRIOR_SHARE)
         self.prior.measure(self.image)

@@ -4,7 +4,7 @@ from ._box import BoxSplit
 from ._constraint import Constraint, constraint_for_admm, describe_constraint
 from ._custom import Custom, Denoiser, as_priors
 from ._data import DataTerm, EachFrame, divide_by_gram
-from ._differences import DifferencesDual, DifferencesSplit, difference_matrix
+from ._differences import DifferencesDual, WindowSplit, difference_matrix
 from ._lp import Lp
 from ._penalty import Penalty, describe_penalty
 from ._prior import Prior, Split
@@ -22,7 +22,6 @@ __all__ = [
     "DataTerm",
     "Denoiser",
     "DifferencesDual",
-    "DifferencesSplit",
     "EachFrame",
     "Lp",
     "Penalty",
@@ -33,6 +32,7 @@ __all__ = [
     "Sparse",
     "Split",
     "WeightedSparsity",
+    "WindowSplit",
     "as_priors",
     "as_samples",
     "as_sigma",

@@ -17,7 +17,7 @@ class BoxSplit(Split):
     def update(self, x: Array, step: float, rescale: float) -> float:
         arrays = {"target": self.target, "dual": self.dual, "x": x, "clipped": self.clipped}
         if x.dtype.kind == "c":  # which has no bounds
-            arrays = {name: None if a is None else a.view(x.real.dtype) for name, a in arrays.items()}
+            arrays = {name: a if a is None else a.view(a.real.dtype) for name, a in arrays.items()}
         gap, moved = _steps.split_box(**arrays, relax=self.relax, rescale=rescale, **self.bounds.arguments)
         self.moved = math.sqrt(moved)
         return math.sqrt(gap)

@@ -41,7 +41,7 @@ class SparseSplit(Split):
 
     def __init__(self, x: Array, dictionary: Operator, weight: float, relax: float = 1.0) -> None:
         self.weight, self.relax, self.target = weight, relax, copy_of(x)
-        self.blocks = make_blocks(dictionary, x.dtype)
+        self.blocks = make_blocks(dictionary, x)
         self.targets, self.duals = (
             [zeros_like(block.coefficients) for block in self.blocks] for _ in range(2)
         )

@@ -75,7 +75,9 @@ def check_frame(dictionary: Any, shape: Shape, dtype: DType) -> Operator:
     return dictionary
 
 
-def make_blocks(dictionary: Operator, dtype: DType) -> list[Block]:
+def make_blocks(dictionary: Operator, like: Array) -> list[Block]:
+    """For images like this one, whose shape may differ from the dictionary's by axes of length 1."""
+    dtype = like.dtype
     shape = without_ones(dictionary.input_shape, dictionary.ndim)[0]
     if (bases := dictionary._separate_bases()) is None:
         wide = dictionary._dtype(dtype)
@@ -85,7 +87,15 @@ def make_blocks(dictionary: Operator, dtype: DType) -> list[Block]:
     for basis in sorted(bases, key=lambda basis: -basis.order):  # longest first, to balance threads
         coefficients = empty(basis.shape, dtype)
         image = coefficients.reshape(-1)[: math.prod(shape)].reshape(shape)
-        blocks.append(Block(Reshaped(basis, shape), coefficients, image, basis.ndim, basis.levels))
+        blocks.append(
+            Block(
+                basis if like.shape == shape else Reshaped(basis, shape),
+                coefficients,
+                image,
+                basis.ndim,
+                basis.levels,
+            )
+        )
     return blocks
 
 

@@ -19,7 +19,10 @@ def _chi_square(dof: float, z: float) -> float:
 
 
 def box_mean(images: Array, axis: int, radius: int) -> tuple[Array, Array]:
-    """The mean within `radius` along axis -2 or -1, and the share that each value has in its own mean."""
+    """The mean within `radius` along axis -2 or -1, and the share that each value has in its own mean.
+
+    This and `_chi_square` spare the import of SciPy's, which takes as long as a whole `superresolve`.
+    """
     total, count = images.copy(), np.ones(images.shape[axis])
     source, target = images.swapaxes(axis, -1), total.swapaxes(axis, -1)
     for k in range(1, min(radius + 1, len(count))):

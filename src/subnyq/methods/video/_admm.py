@@ -6,22 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._core import (
-    UNBOUNDED,
-    Array,
-    Transform,
-    assign,
-    copy_of,
-    mixture,
-    parallel_map,
-    real_dtype,
-    replace,
-    shift,
-    weigh,
-    zeros_like,
-)
+from ..._core import Array, Transform, assign, mixture, parallel_map, real_dtype, weigh, zeros_like
 from ...solvers import RELAX, Admm
-from ...terms import BoxSplit, DifferencesSplit, Samples, difference_matrix
+from ...terms import Samples, WindowSplit, difference_matrix
 from ._window import Model, Window
 
 # ADMM is fastest with a penalty between the curvatures of the data term and of the prior: this share of their
@@ -34,29 +21,22 @@ class AdmmWindow(Window):
 
     def __init__(self, model: Model, frames: list[Samples], start: Sequence[Array]) -> None:
         super().__init__(model, frames, start)
-        op, x, transfer = frames[0].op, copy_of(self.images), frames[0].op._circulant()
+        op, transfer = frames[0].op, frames[0].op._circulant()
         assert transfer is not None
         self.transforms = [Transform(op.input_shape, model.dtype, op.ndim) for _ in frames]
         self.spectra = [transform.new_spectrum() for transform in self.transforms]
         self.power = self.transforms[0].pack(np.abs(transfer) ** 2, real_dtype(model.dtype))
         self.difference = difference_matrix(len(frames))
         self.eigenvalues, self.vectors = np.linalg.eigh(self.difference.T @ self.difference)
-        self.back, self.mixed = (
-            [self._back_project(frame, zeros_like(x[0])) for frame in frames],
-            [zeros_like(frame) for frame in x],
-        )
-        self.prior = DifferencesSplit(x, model.dictionary, RELAX)
-        self.box = BoxSplit(x, self.bounds or UNBOUNDED, 1.0 if self.bounds is None else RELAX, self.images)
-        self.admm, self.penalty = Admm(x, [self.prior, self.box]), 0.0
+        self.mixed = [zeros_like(image) for image in self.images]  # apart, so that each is aligned for FFTW
+        self.back = [self._back_project(frame, zeros_like(self.mixed[0])) for frame in frames]
+        self.split = WindowSplit(self.images, self.vectors, model.dictionary, model.bounds, RELAX)
+        self.admm, self.penalty = Admm(self.mixed, [self.split]), 0.0
 
     def _back_project(self, frame: Samples, out: Array) -> Array:
         with frame.op._borrow(out.dtype) as plan:
             plan.adjoint(frame.y if out.dtype.kind == "c" else np.ascontiguousarray(frame.y.real), out)
         return out
-
-    def _restart(self, rescale: float) -> None:
-        self.prior.restart(self.images, rescale)
-        self.box.restart(self.images, rescale)
 
     def set_weights(self, first: float, later: float) -> None:
         super().set_weights(first, later)
@@ -68,13 +48,13 @@ class AdmmWindow(Window):
         self.inverses = [
             1 / self.transforms[0].size / (self.power + float(sparse * e + box)) for e in self.eigenvalues
         ]
-        for part, tau in zip(self.prior.parts, self.taus, strict=True):
+        for part, tau in zip(self.split.differences, self.taus, strict=True):
             part.weight = tau / sparse
-        self._restart(self.penalty / sparse)
+        self.split.restart(self.penalty / sparse)
         self.penalty = sparse
 
     def _fit(self, x: Array, step: float) -> float:
-        terms = [*self.back, *self.box.target, *[part.target for part in self.prior.parts]]
+        terms = [*self.back, *[part.target for part in self.split.boxes + self.split.differences]]
 
         def solve(j: int) -> None:
             assign(self.mixed[j], mixture(self.mixing[j], terms))
@@ -82,18 +62,14 @@ class AdmmWindow(Window):
             weigh(self.spectra[j], self.spectra[j], self.inverses[j])
             self.transforms[j].inverse(self.spectra[j], self.mixed[j])
 
-        parallel_map(solve, range(len(x)), 10 * x.nbytes)
-        return math.hypot(
-            *[replace(frame, mixture(row, self.mixed)) for frame, row in zip(x, self.vectors, strict=True)]
-        )
+        parallel_map(solve, range(len(x)), 10 * self.images.nbytes)
+        return math.nan  # the frames' own move is the one that counts
 
     def step(self) -> float:
         self.admm.step(self._fit, 1.0)
-        return self.box.moved
+        return math.hypot(*[box.moved for box in self.split.boxes])
 
     def slide(self, frame: Samples) -> None:
         super().slide(frame)
         self.back.append(self._back_project(frame, self.back.pop(0)))
-        shift(self.box.dual)
-        self.prior.slide()
-        self._restart(1.0)
+        self.split.slide()
