@@ -8,16 +8,26 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from .._core import Array, Shape, as_array, as_flag, as_integer, as_number, complex_dtype, empty
+from .._core import Array, Shape, as_array, as_flag, as_integer, as_number, complex_dtype, empty, peak
 
+_SIZE, _THRESHOLD, _CROP = 24, 0.03, 0.8
 _LEAST_SIDE = 8
+_ELSEWHERE = 2  # a block away from the middle is preferred if it is this much stronger
+# The object wraps if, where the second eigenvalue is above this, the second vectors hold this share of a
+# coarse image's energy (an error of -30 dB), and this many times what the third vectors hold.
+_SECOND_VALUE, _SECOND_SHARE, _OVER_THIRD = 0.9, 1e-3, 4
 _BLOCK = 1 << 17  # matrix entries worked on at once, to stay in cache
 
 
 def estimate_maps(
-    kspace: ArrayLike, centered: bool = False, *, size: int = 24, threshold: float = 0.03, crop: float = 0.8
+    kspace: ArrayLike,
+    centered: bool = False,
+    *,
+    size: int = _SIZE,
+    threshold: float = _THRESHOLD,
+    crop: float = _CROP,
 ) -> Array:
-    """Coil sensitivities for `Sense`, with unit sum of squares, from the fully sampled centre of a scan.
+    """Coil sensitivities for `Sense`, with unit sum of squares, from a fully sampled block near the centre.
 
     Args:
         kspace: `(coils, H, W)` or `(coils, D, H, W)`, with zeros where there is no sample.
@@ -31,58 +41,112 @@ def estimate_maps(
         raise ValueError(f"kspace must have shape (coils, H, W) or (coils, D, H, W), got {kspace.shape}")
     size, crop = as_integer(size, "size", _LEAST_SIDE), as_number(crop, "crop", least=0, most=1)
     threshold, axes = as_number(threshold, "threshold", least=0, most=1), tuple(range(1, kspace.ndim))
-    centre = _sampled_centre(kspace if as_flag(centered, "centered") else np.fft.fftshift(kspace, axes), size)
-    maps = _maps_from_centre(centre, kspace.shape[1:], threshold, crop).astype(
-        complex_dtype(kspace.dtype), copy=False
+    centre = calibration_block(
+        kspace if as_flag(centered, "centered") else np.fft.fftshift(kspace, axes), size
     )
+    centre = (centre / np.abs(centre).max()).astype(np.complex128)
+    maps = _maps(centre, _projector_series(centre, threshold), kspace.shape[1:], 1, crop)[0]
+    if not maps.any():
+        raise ValueError(f"kspace gives no coil maps: no eigenvalue reaches crop={crop:g}")
+    maps = maps.astype(complex_dtype(kspace.dtype), copy=False)
     return maps if centered else np.fft.ifftshift(maps, axes)
 
 
-def _sampled_centre(kspace: Array, size: int) -> Array:
-    """Grows a box from the middle, a face at a time, for as long as it holds no gap."""
-    mask = np.asarray(kspace.any(axis=0))
-    box = [slice(n // 2, n // 2 + 1) for n in mask.shape]
+def map_sets(centre: Array, shape: Shape, sets: int | None) -> Array:
+    """Centred maps, `(sets, coils, *shape)`, from a `calibration_block`; all zero if it shows no object.
+
+    Where the object wraps round the field of view, a pixel holds two places with different sensitivities,
+    and a second eigenvalue reaches 1. By default there are two sets only then.
+    """
+    centre = (centre / np.abs(centre).max()).astype(np.complex128)
+    series = _projector_series(centre, _THRESHOLD)
+    return _maps(centre, series, shape, sets or 1 + _wraps(centre, series), _CROP)
+
+
+def calibration_block(kspace: Array, size: int = _SIZE) -> Array:
+    """A fully sampled box of centred k-space: round the middle, or else where the signal is."""
+    mask, power = np.asarray(kspace.any(axis=0)), (np.abs(kspace / (peak(kspace) or 1)) ** 2).sum(axis=0)
+    least = [min(_LEAST_SIDE, n) for n in mask.shape]
+    box = _grown(mask, [slice(n // 2, n // 2 + 1) for n in mask.shape], size)
+    sides = mask[box].shape if mask[box].all() else (0,)
+    usable = all(side >= n for side, n in zip(sides, least, strict=False))
+    if not usable or _ELSEWHERE * power[box].max() < power.max():
+        seed = _strongest_box(mask, power, least)
+        if seed and (not usable or power[tuple(seed)].sum() > _ELSEWHERE * power[box].sum()):
+            box, usable = _grown(mask, seed, size), True
+    if not usable:
+        raise ValueError(
+            "kspace has no fully sampled centre to estimate coil maps from: found "
+            f"{'x'.join(map(str, sides)) if any(sides) else 'none'}, need {_LEAST_SIDE} along each axis. "
+            "Check whether it is centred, or supply maps"
+        )
+    return kspace[(slice(None), *box)]
+
+
+def _grown(mask: Array, box: list[slice], size: int) -> tuple[slice, ...]:
+    """Grows a box, a face at a time, for as long as it holds no gap."""
     for _, axis, (down, up) in itertools.product(
         range(min(size, max(mask.shape))), range(mask.ndim), ((1, 0), (0, 1))
     ):
         wider = slice(max(box[axis].start - down, 0), min(box[axis].stop + up, mask.shape[axis]))
         if wider.stop - wider.start <= size and mask[(*box[:axis], wider, *box[axis + 1 :])].all():
             box[axis] = wider
-    sides = mask[tuple(box)].shape
-    if not mask[tuple(box)].all() or any(
-        side < min(_LEAST_SIDE, n) for side, n in zip(sides, mask.shape, strict=True)
-    ):
-        found = "x".join(map(str, sides)) if mask[tuple(box)].all() else "none"
-        raise ValueError(
-            f"kspace has no fully sampled centre to estimate coil maps from: found {found}, "
-            f"need {_LEAST_SIDE} along each axis. Check whether it is centred, or supply maps"
-        )
-    return kspace[(slice(None), *box)]
+    return tuple(box)
 
 
-def _maps_from_centre(centre: Array, shape: Shape, threshold: float, crop: float) -> Array:
-    """Centred maps of the given shape. At each pixel, the top eigenvector of a coils x coils matrix."""
-    coils = len(centre)
-    centre = (centre / np.abs(centre).max()).astype(np.complex128)
-    series = _projector_series(centre, threshold).astype(np.complex64)
-    waves = [
-        np.exp(2j * np.pi * np.outer(np.arange(n) - n // 2, np.arange(k) - k // 2) / n).astype(np.complex64)
-        for n, k in zip(shape, series.shape, strict=False)
-    ]
+def _strongest_box(mask: Array, power: Array, sides: list[int]) -> list[slice] | None:
+    """The fully sampled box with the most energy. None if that lies in a corner, as when k-space is not
+    centred."""
+    from scipy.ndimage import minimum_filter, uniform_filter
+
+    energy = uniform_filter(power, sides, mode="constant") * minimum_filter(mask, sides, mode="constant")
+    middle = np.unravel_index(energy.argmax(), energy.shape)
+    box = [slice(int(at) - n // 2, int(at) - n // 2 + n) for at, n in zip(middle, sides, strict=True)]
+    cornered = all(span.start <= 0 or span.stop >= n for span, n in zip(box, mask.shape, strict=True))
+    return box if energy.max() > 0 and not cornered else None
+
+
+def _on_grid(coefficients: Array, shape: Shape, rows: slice = slice(None)) -> Array:
+    """A centred Fourier series along the first axes, summed at these rows of a centred grid."""
+    for axis, n in enumerate(shape):
+        k, places = coefficients.shape[axis], (np.arange(n) - n // 2)[rows if axis == 0 else slice(None)]
+        wave = np.exp(2j * np.pi * np.outer(places, np.arange(k) - k // 2) / n).astype(coefficients.dtype)
+        coefficients = np.moveaxis(np.tensordot(wave, coefficients, (1, axis)), 0, axis)
+    return coefficients
+
+
+def _wraps(centre: Array, series: Array) -> bool:
+    """Whether a coarse image has signal along second eigenvectors. Noise lies along the third ones too."""
+    coils, shape = (
+        len(centre),
+        tuple(min(n, _SIZE if centre.ndim < 4 else _SIZE // 2) for n in centre.shape[1:]),
+    )
+    if coils < 3:
+        return False
+    for axis, n in enumerate(centre.shape[1:]):  # against ringing
+        centre = centre * np.hanning(n + 2)[1:-1].reshape(-1, *[1] * (len(shape) - 1 - axis))
+    values, vectors = np.linalg.eigh(_on_grid(series, shape).reshape(-1, coils, coils))
+    image = _on_grid(np.moveaxis(centre, 0, -1), shape).reshape(-1, coils)
+    energy = np.abs(np.einsum("pcs,pc->ps", vectors.conj(), image)) ** 2
+    second, third = energy[values[:, -2] > _SECOND_VALUE].sum(axis=0)[[-2, -3]]
+    return bool(second > max(_SECOND_SHARE * energy.sum(), _OVER_THIRD * third))
+
+
+def _maps(centre: Array, series: Array, shape: Shape, sets: int, crop: float) -> Array:
+    """At each pixel, the top eigenvectors of a coils x coils matrix."""
+    coils, series = len(centre), series.astype(np.complex64)
     # The phase is free at each pixel; measuring it against the strongest mix of coils keeps it smooth.
     flat = centre.reshape(coils, -1)
     mix = np.linalg.eigh(flat @ flat.conj().T)[1][:, -1]
     mix = (mix * np.exp(-1j * np.angle(mix[np.argmax(np.abs(mix))]))).astype(np.complex64)
-    maps, rows = empty((coils, *shape), np.complex64), max(_BLOCK // (coils**2 * math.prod(shape[1:])), 1)
-    for start in range(0, shape[0], rows):
-        matrices = series
-        for axis, wave in enumerate([waves[0][start : start + rows], *waves[1:]]):
-            matrices = np.moveaxis(np.tensordot(wave, matrices, (1, axis)), 0, axis)
-        vectors, values = _top_eigenvectors(np.moveaxis(matrices.reshape(-1, coils, coils), 0, -1))
-        vectors *= np.exp(-1j * np.angle(mix.conj() @ vectors)) * (values >= crop)
-        maps[:, start : start + rows] = vectors.reshape(coils, -1, *shape[1:])
-    if not maps.any():
-        raise ValueError(f"kspace gives no coil maps: no eigenvalue reaches crop={crop:g}")
+    maps = empty((sets, coils, *shape), np.complex64)
+    step = max(_BLOCK // (coils**2 * math.prod(shape[1:])), 1)
+    for rows in (slice(start, start + step) for start in range(0, shape[0], step)):
+        matrices = np.moveaxis(_on_grid(series, shape, rows).reshape(-1, coils, coils), 0, -1)
+        pairs = [_top_eigenvectors(matrices)] if sets == 1 else _top_two_eigenvectors(matrices)
+        for into, (vectors, values) in zip(maps, pairs, strict=True):
+            vectors *= np.exp(-1j * np.angle(mix.conj() @ vectors)) * (values >= crop)
+            into[:, rows] = vectors.reshape(coils, -1, *shape[1:])
     return maps
 
 
@@ -94,8 +158,10 @@ def _projector_series(centre: Array, threshold: float) -> Array:
     patch = tuple(min(widest, max(side // 3 + 1, 1), side) for side in sides)
     windows = np.moveaxis(sliding_window_view(centre, patch, tuple(range(1, centre.ndim))), 0, len(sides))
     rows = windows.reshape(-1, coils * math.prod(patch))
-    powers, vectors = np.linalg.eigh(rows.T @ rows.conj())
-    signal = vectors[:, powers >= threshold**2 * powers[-1]]
+    wide = len(rows) < rows.shape[1] and threshold > 1e-6  # the smaller Gram matrix then gives the same span
+    powers, vectors = np.linalg.eigh(rows.conj() @ rows.T if wide else rows.T @ rows.conj())
+    kept = powers >= threshold**2 * powers[-1]
+    signal = rows.T @ (vectors[:, kept] / np.sqrt(powers[kept])) if wide else vectors[:, kept]
     projector = (signal @ signal.conj().T).reshape(coils, *patch, coils, *patch)
     projector = np.moveaxis(projector, (0, len(patch) + 1), (-2, -1))
     series = np.zeros((*(2 * k - 1 for k in patch), coils, coils), complex)
@@ -116,3 +182,21 @@ def _top_eigenvectors(matrices: Array) -> tuple[Array, Array]:
         vectors = np.multiply(matrices, vectors, out=product).sum(axis=1)
     values = np.linalg.norm(vectors, axis=0)
     return vectors / np.maximum(values, 1e-20), values
+
+
+def _top_two_eigenvectors(matrices: Array) -> list[tuple[Array, Array]]:
+    """Power iteration finds their plane but, as both values may be near 1, not the vectors within it. A
+    rotation of the plane does."""
+    matrices = np.ascontiguousarray(matrices)
+    one, value = _top_eigenvectors(matrices)
+    away = (matrices * one).sum(axis=1)
+    rest = matrices - one[:, None] * away.conj() - (away - value * one)[:, None] * one.conj()
+    other, second = _top_eigenvectors(rest)
+    other -= one * np.sum(one.conj() * other, axis=0)
+    other /= np.maximum(np.linalg.norm(other, axis=0), 1e-20)
+    first, coupling = np.sum(one.conj() * away, axis=0).real, np.sum(other.conj() * away, axis=0)
+    other *= np.exp(1j * np.angle(coupling))
+    angle = np.arctan2(2 * np.abs(coupling), first - second) / 2
+    mean, half = (first + second) / 2, np.hypot((first - second) / 2, np.abs(coupling))
+    cos, sin = np.cos(angle), np.sin(angle)
+    return [(cos * one + sin * other, mean + half), (cos * other - sin * one, mean - half)]
