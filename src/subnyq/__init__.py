@@ -37,7 +37,7 @@ from .operators import (
     as_operator,
     stack,
 )
-from .scans import recon
+from .scans import Scan, read_scan, recon
 from .solvers import Iterate, Result
 from .terms import TV, Custom, Denoiser, Lp, Sparse
 
@@ -57,6 +57,7 @@ __all__ = [
     "ReconstructionWarning",
     "Result",
     "RudinShapiro",
+    "Scan",
     "Sense",
     "Sparse",
     "SpreadSpectrum",
@@ -74,6 +75,7 @@ __all__ = [
     "kernels",
     "map_scans",
     "plot",
+    "read_scan",
     "recon",
     "reconstruct",
     "restore_video",

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 import scipy.ndimage
-from methods.test_recon import HEAD, MASK, scan
+from scans.test_recon import HEAD, MASK, scan
 from support import camera, error, noise, snr
 
 import subnyq as sn

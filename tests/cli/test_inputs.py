@@ -69,7 +69,7 @@ def test_angles_go_by_name(given, header, row):
 def test_one_table_can_hold_everything(given):
     save_table("im,re,weight,v,u", "{a},{z},{i},{y},{x}")
     seen = given("--coords t.csv --density-weights t.csv", "t.csv")
-    np.testing.assert_array_equal(seen["data"], POINTS[:, 2] + 1j * ANGLES)
+    np.testing.assert_array_equal(seen["data"].read(), POINTS[:, 2] + 1j * ANGLES)
     np.testing.assert_array_equal(seen["density_weights"], range(12))
 
 

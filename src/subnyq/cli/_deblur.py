@@ -17,12 +17,12 @@ from typing import Any
 import numpy as np
 
 from .. import io
-from .._core import Array, ConvergenceWarning, as_array, as_number, collecting
+from .._core import Array, ConvergenceWarning, as_array, as_number
 from ..methods import iter_restore_video
 from ..operators import Blur
 from . import _options, _tables
 from ._drawing import grey, sheet
-from ._report import report, show_progress
+from ._report import announcing, report, show_progress
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -101,7 +101,7 @@ def run(args: argparse.Namespace) -> bool:
             yield _like_input(frame, first.dtype, args.output)
 
     started = time.perf_counter()
-    with collecting() as caught:
+    with announcing() as caught:
         if still:
             _options.write(args.output, next(finished()), inputs)
         else:

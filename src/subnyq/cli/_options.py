@@ -7,11 +7,10 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .. import io
 from .._core import Array
 from ..io import FORMATS, Pick, format_of, read_columns, split_name, suffix_of
+from ..scans import fitted
 
 _MAX_SIDE = 2**20
 
@@ -105,12 +104,7 @@ def check_outputs(outputs: Iterable[str | None], inputs: list[str]) -> None:
 
 def write(path: str, array: Array, inputs: list[str], fps: float = 30) -> None:
     """As `io.write`, but a result is made to fit a format that could not hold it as it is."""
-    module = format_of(file_of(path), writing=True).module
-    if module == "_bart":
-        array = array.astype(np.complex64)
-    elif array.dtype.kind == "c" and module in ("_fits", "_tiff", "_text"):
-        array = np.abs(array)
-    io.write(path, array, inputs=inputs, fps=fps)
+    io.write(path, fitted(array, format_of(file_of(path), writing=True).module), inputs=inputs, fps=fps)
 
 
 def is_picture(path: str) -> bool:

@@ -1,9 +1,10 @@
 """Reconstruct k-space, non-Cartesian samples or a sinogram.
 
-Whatever is not given is worked out from the data, and reported. FILE:NAME picks a variable.
+Whatever is not given is taken from the file or worked out, and reported. FILE:NAME picks a variable.
 
 examples:
   subnyq recon kspace.npy -o image.png
+  subnyq recon scan.mrd -o image.nii.gz
   subnyq recon spiral.mat:data --coords spiral.mat:k --shape 260x360 -o image.npy --preview image.png
   subnyq recon sinogram.tif --angles angles.csv --method tv -o slice.tif
   subnyq recon scans/*.cfl -o 'images/{name}.npy' --skip-existing --scheduler tcp://localhost:8786
@@ -21,22 +22,35 @@ import numpy as np
 
 from .. import io
 from .._core import Array, collecting, require, single_threaded
-from ..io import split_name
-from ..scans import KINDS, METHODS, UNITS, recon
+from ..io import MAX_BYTES, Recording, Stored, numbered, read_noise
+from ..scans import KINDS, METHODS, UNITS, Scan, read_scan, recon
 from . import _options, _tables
 from ._drawing import grey, sheet
 from ._masks import as_zeros_and_ones
-from ._report import EXPECTED, complain, report, show_progress
+from ._report import EXPECTED, announce, announcing, complain, report, show_progress
 
-_FILES = ("mask", "maps", "coords", "density_weights", "angles", "flat", "dark")
-_VALUES = ("method", "kind", "coil_axis", "centered", "shift", "ndim", "units", "shape", "center")
+_FILES = ("mask", "maps", "noise", "coords", "density_weights", "angles", "flat", "dark")
+_VALUES: tuple[str, ...] = (
+    "method",
+    "kind",
+    "coil_axis",
+    "centered",
+    "shift",
+    "ndim",
+    "units",
+    "shape",
+    "center",
+)
+_VALUES += ("time_axis", "whiten", "virtual_coils", "map_sets", "crop")
 _SOLVER = ("sigma", "bounds", "max_iter", "tol")
-# The Data Exchange layout of tomography beamlines.
-_EXCHANGE = {"angles": "exchange/theta", "flat": "exchange/data_white", "dark": "exchange/data_dark"}
 
 
 def axis(text: str) -> int | str:
-    return text if text == "none" else int(text)
+    return text if text.isidentifier() else int(text)
+
+
+def count(text: str) -> int | str:
+    return text if text == "all" else _options.within(int, 1)(text)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -57,6 +71,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--ndim", type=_options.within(int, 1, 3), help="3 for a volume, 2 for a stack of slices"
     )
+    group.add_argument("--time-axis", type=axis, metavar="AXIS", help="whose frames share a prior, or none")
+    group.add_argument(
+        "--noise", metavar="FILE", help="a noise scan or its covariance (default: the input's own)"
+    )
+    group.add_argument("--whiten", action=flag, help="whether to use the noise scan")
+    group.add_argument(
+        "--virtual-coils", type=count, metavar="N", help="compress the coils to so many, or all"
+    )
+    group.add_argument(
+        "--map-sets", type=_options.within(int, 1, 2), metavar="N", help="2 for an object that wraps round"
+    )
+    group.add_argument("--crop", action="store_true", help="cut to the header's reconstruction space")
     group.add_argument("--coords", metavar="FILE", help="where non-Cartesian samples lie")
     group.add_argument("--units", choices=list(UNITS), help="of the coordinates")
     group.add_argument("--density-weights", metavar="FILE", help="density compensation for them")
@@ -123,12 +149,12 @@ def _outcomes(
 ) -> Generator[Callable[[], dict[str, Any]], None, None]:
     if scheduler is None:
         for job in jobs:
-            yield functools.partial(_reconstruct, job, show_progress(job.json))
+            yield functools.partial(_here, job)
         return
     distributed = require("distributed", "dask", "--scheduler")
     with distributed.Client(scheduler, timeout=10, set_as_default=False) as client:
         for future in [client.submit(_on_worker, _absolute(job), pure=False) for job in jobs]:
-            yield future.result
+            yield functools.partial(_from_worker, future)
 
 
 def _absolute(job: argparse.Namespace) -> argparse.Namespace:
@@ -142,47 +168,64 @@ def _absolute(job: argparse.Namespace) -> argparse.Namespace:
 
 
 def _on_worker(job: argparse.Namespace) -> dict[str, Any]:
-    with single_threaded():
-        return _reconstruct(job, False)
+    with single_threaded(), collecting() as caught:
+        return _reconstruct(job, False) | {"warnings": list(map(str, caught))}
 
 
-def _sources(job: argparse.Namespace) -> dict[str, str]:
-    """The file for each array argument, with those that a Data Exchange file brings along."""
-    paths = {"data": job.input}
-    file, variable = split_name(job.input)
-    is_whole_hdf5 = file.suffix.lower() in (".h5", ".hdf5") and not variable
-    if is_whole_hdf5 and "exchange/data" in (held := io.contents(job.input)):
-        paths = {
-            name: f"{job.input}:{key}"
-            for name, key in {"data": "exchange/data", **_EXCHANGE}.items()
-            if key in held
-        }
-    return paths | {name: path for name in _FILES if (path := getattr(job, name))}
+def _from_worker(future: Any) -> dict[str, Any]:
+    record: dict[str, Any] = future.result()
+    for message in record["warnings"]:
+        announce(message)
+    return record
+
+
+def _here(job: argparse.Namespace) -> dict[str, Any]:
+    with announcing() as caught:
+        return _reconstruct(job, show_progress(job.json)) | {"warnings": list(map(str, caught))}
+
+
+def _open(job: argparse.Namespace) -> Scan:
+    if _options.is_text(job.input):  # its columns go by their names
+        table = _tables.read(job.input, "data", job)
+        return Scan(Recording("array", None, {"data": Stored.holding(numbered(table.ndim), table)}))
+    return read_scan(job.input, max_bytes=job.max_bytes or MAX_BYTES)
+
+
+def _noise(path: str, job: argparse.Namespace) -> Array:
+    """Scanners often keep the noise scan in an ISMRMRD file of its own."""
+    found = read_noise(path, job.max_bytes or MAX_BYTES)
+    return _tables.read(path, "noise", job) if found is None else found
 
 
 def _reconstruct(job: argparse.Namespace, progress: bool) -> dict[str, Any]:
-    arrays: dict[str, Any] = {name: _tables.read(path, name, job) for name, path in _sources(job).items()}
+    scan = _open(job)
+    arrays: dict[str, Any] = {
+        name: _noise(path, job) if name == "noise" else _tables.read(path, name, job)
+        for name in _FILES
+        if (path := getattr(job, name))
+    }
     if job.mask:
         arrays["mask"] = as_zeros_and_ones(arrays["mask"], job.mask)
     options = {name: value for name in (*_VALUES, *_SOLVER) if (value := getattr(job, name)) is not None}
     started = time.perf_counter()
-    with collecting() as caught:
-        result = recon(**arrays, **options, progress=progress)
-    seconds = time.perf_counter() - started
-    _options.write(job.output, _middle(result.x) if _options.is_picture(job.output) else result.x, job.inputs)
+    result = recon(data=scan, **arrays, **options, progress=progress)
+    seconds, decisions = time.perf_counter() - started, result.info["decisions"]
+    if _options.is_picture(job.output):
+        _options.write(job.output, _middle(result.x), job.inputs)
+        if result.x.ndim > 2:
+            decisions["picture"] = "the middle slice only"
+    else:
+        scan.write(job.output, result, inputs=job.inputs)
     if job.preview:
         title = f"{_options.file_of(job.input).name}: {job.method}"
         io.write(job.preview, sheet([(title, grey(_middle(result.x), side=512))]), inputs=job.inputs)
-    decisions = result.info["decisions"]
-    if result.x.ndim > 2 and _options.is_picture(job.output):
-        decisions["picture"] = "the middle slice only"
     return {
         "method": job.method,
         "shape": result.x.shape,
+        "axes": result.info["axes"],
         "decisions": decisions,
         **{name: getattr(result, name) for name in ("converged", "iterations", "sigma", "residual")},
         "seconds": seconds,
-        "warnings": list(map(str, caught)),
     }
 
 

@@ -1,11 +1,15 @@
 """What the commands print: a few lines for people, or JSON for scripts."""
 
+import contextlib
 import json
 import math
 import re
 import sys
+import warnings
+from collections.abc import Iterator
 from typing import Any, TextIO
 
+from .._core import ReconstructionWarning
 from ..io import printable
 
 EXPECTED = (ValueError, TypeError, OSError, ImportError, MemoryError, FloatingPointError)
@@ -24,7 +28,8 @@ def _plain(value: Any) -> Any:
 
 def _as_flags(message: str, source: str | None = None) -> str:
     """The library's messages name arguments as Python spells them. Names of files and quoted text stay."""
-    names = "coil_axis|max_iter|max_bytes|density_weights|time_per_frame|(?<=[Gg]ive )(?:center|flat)"
+    names = "coil_axis|time_axis|virtual_coils|map_sets|max_iter|max_bytes|"
+    names += "density_weights|time_per_frame|(?<=[Gg]ive )(?:center|flat|noise)"
     kept = [
         r"^[^:]*\.[A-Za-z]\w*(?=[: ])",
         r"'[^']*'",
@@ -44,10 +49,36 @@ def _say(line: str, stream: TextIO) -> None:
     print(printable(line).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
 
 
+def announce(warning: object) -> None:
+    """On a line of its own, if a progress bar is showing."""
+    bars = sys.modules.get("tqdm")
+    with (
+        bars.tqdm.external_write_mode(sys.stderr)
+        if bars and sys.stderr.isatty()
+        else contextlib.nullcontext()
+    ):
+        _say(f"subnyq: warning: {_as_flags(str(warning))}", sys.stderr)
+
+
+@contextlib.contextmanager
+def announcing() -> Iterator[list[Warning]]:
+    """Prints each of our warnings as it arises, once, and gathers them in a list."""
+    caught: list[Warning] = []
+    usual = warnings.showwarning
+
+    def show(message: Any, category: type[Warning], *more: Any, **options: Any) -> None:
+        if not issubclass(category, ReconstructionWarning):
+            usual(message, category, *more, **options)
+        elif str(message) not in map(str, caught):
+            caught.append(message)
+            announce(message)
+
+    with warnings.catch_warnings(action="always", category=ReconstructionWarning):
+        warnings.showwarning = show
+        yield caught
+
+
 def report(record: dict[str, Any], lines: dict[str, str], as_json: bool) -> None:
-    """Warnings, which `record` may list, go to standard error either way."""
-    for message in record.get("warnings", ()):
-        _say(f"subnyq: warning: {_as_flags(message)}", sys.stderr)
     if as_json:
         print(json.dumps(_plain(record)), flush=True)
         return

@@ -16,13 +16,13 @@ from typing import Any
 import numpy as np
 
 from .. import io
-from .._core import Array, as_integer, as_number, check_fits, collecting
+from .._core import Array, as_integer, as_number, check_fits
 from ..methods import StrobeResult, superresolve
 from ..operators import Strobe
 from . import _options, _tables
 from ._drawing import graph, grey, sheet
 from ._masks import as_zeros_and_ones
-from ._report import report, show_progress
+from ._report import announcing, report, show_progress
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -91,7 +91,7 @@ def run(args: argparse.Namespace) -> bool:
         steps = int(np.nan_to_num(starts.real).max()) + np.atleast_1d(codes).shape[-1]
     names = ("method", "model", "outliers", "band", "sigma", "max_iter", "tol")
     started = time.perf_counter()
-    with collecting() as caught:
+    with announcing() as caught:
         op = Strobe(codes, starts.ravel(), steps, rate)
         result = superresolve(
             frames, op, progress=show_progress(args.json), **{n: getattr(args, n) for n in names}
@@ -111,5 +111,5 @@ def run(args: argparse.Namespace) -> bool:
         "frequency": f"{result.frequency:.3f} Hz, confidence {result.confidence:.2f}",
         "output": f"{args.output}, {count} frames over {1e3 * periods / result.frequency:.4g} ms",
     }
-    report(record | {"warnings": list(dict.fromkeys(map(str, caught)))}, lines, args.json)
+    report(record | {"warnings": list(map(str, caught))}, lines, args.json)
     return False

@@ -12,7 +12,12 @@ from ._entry import Entries, Entry, Refusal, Source, Target, cast_exactly, check
 from ._formats import members
 
 _DTYPE = np.dtype("<c8")
-_MAX_AXES = 16
+# What each dimension means, as in BART's mri.h.
+BART_AXES = (
+    *("kx", "ky", "kz", "coil", "map", "contrast", "coefficient", "coefficient2"),
+    *("iteration", "shift", "time", "time2", "level", "slice", "average", "batch"),
+)
+_MAX_AXES = len(BART_AXES)
 _MAX_HEADER_BYTES = 2**20
 
 
@@ -32,6 +37,7 @@ def scan(source: Source) -> Iterator[Entries]:
             _DTYPE,
             lambda: np.fromfile(data, _DTYPE, count).reshape(shape, order="F"),
             lambda: np.memmap(data, _DTYPE, "r", shape=shape, order="F"),
+            part=lambda window: np.memmap(data, _DTYPE, "r", shape=shape, order="F")[window],
         )
     }
 

@@ -21,6 +21,9 @@ NUMERIC_KINDS = "biufc"
 # Given the names of a text table's columns, which of them to read; None for all that hold numbers.
 Pick = Callable[[list[str]], list[int] | None]
 
+# An affine from voxels to millimetres, and whether those run to the patient's right, front and head.
+Place = tuple[np.ndarray, bool]
+
 
 class Refusal(ValueError):
     """Why a file cannot be read or written, still without the file's name."""
@@ -57,6 +60,7 @@ class Target:
     suffix: str
     name: str
     fps: float
+    place: Place | None = None
 
 
 @dataclass(frozen=True)
@@ -68,6 +72,7 @@ class Entry:
     load: Callable[[], np.ndarray]
     frames: Callable[[], Iterable[np.ndarray]] | None = None  # None if the format cannot stream
     still: bool = False  # one picture, whose first axis is rows and not frames
+    part: Callable[[tuple[slice, ...]], np.ndarray] | None = None  # None if it must be loaded whole
 
     @property
     def nbytes(self) -> int:

@@ -38,6 +38,7 @@ FORMATS = {
         ".cfl .hdr": Format("_bart"),
         ".fits .fit .fts .fits.gz .fits.bz2 .fits.xz": _FITS,
         ".fz .ftz .uvfits .fits.zip": _FITS._replace(writable=False),
+        ".nii .nii.gz": Format("_nifti", ("nibabel", "nifti")),
         ".tif .tiff": Format("_tiff", ("tifffile", "tiff")),
         ".png .jpg .jpeg .gif": Format("_picture"),
         ".bmp .webp .pbm .pgm .ppm .pnm": Format("_picture", writable=False),
@@ -50,15 +51,15 @@ FORMATS = {
 
 
 def suffix_of(file: Path) -> str:
-    """The suffix in lower case. That of a packed FITS file has two parts, as in .fits.gz."""
+    """The suffix in lower case. That of a packed FITS or NIfTI file has two parts, as in .fits.gz."""
     inner, outer = Path(file.stem).suffix.lower(), file.suffix.lower()
     is_fits = inner in FORMATS and FORMATS[inner].module == "_fits"
-    return inner + outer if is_fits and outer in _PACKED.split() else outer
+    return inner + outer if (is_fits and outer in _PACKED.split()) or inner + outer in FORMATS else outer
 
 
 def _format(file: Path) -> Format | None:
     suffix = suffix_of(file)
-    if suffix == file.suffix.lower():
+    if suffix == file.suffix.lower() or suffix in FORMATS:
         return FORMATS.get(suffix)
     return FORMATS.get(".fits" + file.suffix.lower(), FORMATS[".fz"])
 

@@ -52,7 +52,7 @@ def scan(source: Source) -> Iterator[Entries]:
                 elif isinstance(item, h5py.Group) and item.id not in seen:
                     seen.add(item.id)
                     pending.append((name + "/", item))
-            if _is_scan(group):
+            if is_scan(group):
                 scans[prefix.rstrip("/")] = group
         for name, group in scans.items():
             key = "" if len(scans) == 1 and not wanted else name
@@ -73,8 +73,8 @@ def is_local_dataset(item: Any) -> bool:
     return isinstance(item, library().Dataset) and not item.external and not item.is_virtual
 
 
-def _is_scan(group: Any) -> bool:
-    data = child(group, "data")
+def is_scan(group: Any) -> bool:
+    data: Any = child(group, "data") if isinstance(group, library().Group) else None
     return (
         is_local_dataset(data)
         and {"head", "data"} <= set(data.dtype.names or ())
@@ -117,6 +117,7 @@ def describe(dataset: Any, source: Source) -> Entry | str:
         complex_type(stored[0]) if paired else stored,
         lambda: take(dataset, (), source),
         lambda: (take(dataset, i, source) for i in range(len(dataset))),
+        part=lambda window: take(dataset, window, source),
     )
 
 

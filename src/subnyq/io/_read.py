@@ -13,6 +13,7 @@ import numpy as np
 from ._diagnosis import explain, is_system_error
 from ._entry import MAX_BYTES, ArrayInfo, Entries, Entry, Pick, Refusal, Source
 from ._formats import StrPath, file_error, format_of, locate_input, members
+from ._vendors import vendor_advice
 
 _MAX_LISTED = 20
 
@@ -45,15 +46,19 @@ def read_columns(
     path: StrPath, pick: Pick | None, *, max_bytes: float = MAX_BYTES, decimal: str | None = None
 ) -> np.ndarray:
     """`read`, but `pick` chooses among the columns of a text table that names them."""
+    source = as_source(path, max_bytes, decimal, pick)
+    with module_for(source.path) as module, module.scan(source) as entries:
+        return load(source, choose(source, entries))
+
+
+def as_source(path: StrPath, max_bytes: float, decimal: str | None, pick: Pick | None = None) -> Source:
     if isinstance(max_bytes, bool) or not isinstance(max_bytes, numbers.Real):
         raise TypeError(f"max_bytes must be a number, got {type(max_bytes).__name__}")
     if not max_bytes > 0:
         raise ValueError(f"max_bytes must be positive, got {max_bytes}")
     if not isinstance(decimal, str | None) or decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.', ',' or None, got {decimal!r}")
-    source = Source(*locate_input(path), max_bytes, decimal, pick)
-    with _module_for(source.path) as module, module.scan(source) as entries:
-        return _load(source, _choose(source, entries))
+    return Source(*locate_input(path), max_bytes, decimal, pick)
 
 
 def contents(path: StrPath) -> dict[str, ArrayInfo]:
@@ -63,7 +68,7 @@ def contents(path: StrPath) -> dict[str, ArrayInfo]:
     A name in `path` narrows the list to that array, group or struct.
     """
     source = Source(*locate_input(path))
-    with _module_for(source.path) as module, module.scan(source) as entries:
+    with module_for(source.path) as module, module.scan(source) as entries:
         return {
             name: ArrayInfo(tuple(map(int, entry.shape)), entry.dtype.newbyteorder("="))
             for name, entry in _candidates(source, entries).items()
@@ -84,17 +89,17 @@ def iter_frames(path: StrPath) -> Iterator[np.ndarray]:
 def frame_rate(path: StrPath) -> float | None:
     """Frames per second of a video, an animation or an ImageJ or OME TIFF; None if the file does not say."""
     file, _ = locate_input(path)
-    with _module_for(file) as module:
+    with module_for(file) as module:
         return module.frame_rate(file) if hasattr(module, "frame_rate") else None
 
 
 def _stream(source: Source) -> Iterator[np.ndarray]:
-    with _module_for(source.path) as module, module.scan(source) as entries:
-        entry = _choose(source, entries)
+    with module_for(source.path) as module, module.scan(source) as entries:
+        entry = choose(source, entries)
         if not entry.shape:
             raise Refusal("holds a single number, not a stack of frames")
         if entry.still or entry.frames is None or entry.nbytes == 0:
-            array = _load(source, entry)
+            array = load(source, entry)
             frames = iter([array] if entry.still else array)
         else:
             source.check_size(entry.nbytes // entry.shape[0], f"a frame of shape {entry.shape[1:]}")
@@ -106,13 +111,16 @@ def _stream(source: Source) -> Iterator[np.ndarray]:
 
 
 @contextmanager
-def _module_for(file: Path) -> Iterator[Any]:
+def module_for(file: Path) -> Iterator[Any]:
     """Give the file's format module, and turn whatever its library raises into one ValueError."""
     for member in members(file):
         if not member.exists():
             raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(member))
         if not member.is_file():
             raise file_error(member, "not a regular file")
+    # Datasets can be read from any HDF5 file, whoever wrote it.
+    if file.suffix.lower() != ".h5" and (advice := vendor_advice(file)):
+        raise file_error(file, advice)
     module = format_of(file).load(f"Reading {file}")
     try:
         if file.stat().st_size == 0:
@@ -128,7 +136,7 @@ def _module_for(file: Path) -> Iterator[Any]:
         raise file_error(file, explain(file, error)) from error
 
 
-def _load(source: Source, entry: Entry) -> np.ndarray:
+def load(source: Source, entry: Entry) -> np.ndarray:
     source.check_size(entry.nbytes, f"a {entry.dtype.name} array of shape {entry.shape}")
     array = np.asarray(entry.load())
     if not array.flags.writeable:
@@ -155,7 +163,7 @@ def _candidates(source: Source, entries: Entries) -> dict[str, Entry]:
     raise Refusal(f"has no array {name!r}; it holds {_listing(readable)}")
 
 
-def _choose(source: Source, entries: Entries) -> Entry:
+def choose(source: Source, entries: Entries) -> Entry:
     name = source.name.strip("/")
     exact = entries.get(name)
     if isinstance(exact, Entry):

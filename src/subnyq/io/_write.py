@@ -11,7 +11,7 @@ import numpy as np
 
 from .._core import as_number
 from ._atomic import replacing
-from ._entry import NUMERIC_KINDS, Refusal, Target
+from ._entry import NUMERIC_KINDS, Place, Refusal, Target
 from ._formats import StrPath, file_error, format_of, locate_input, members, split_name, suffix_of
 from ._printable import printable
 from ._sink import Sink
@@ -47,6 +47,12 @@ def write(path: StrPath, array: "ArrayLike", *, inputs: Inputs = (), fps: float 
         Not every byte could be written. The old file is kept.
     """
     with _writing(path, inputs, fps) as (module, targets):
+        module.save(*targets, _numeric(array, "array"))
+
+
+def write_placed(path: StrPath, array: np.ndarray, place: Place | None, inputs: Inputs) -> None:
+    """`write`, with the image's place in space for the formats that hold one."""
+    with _writing(path, inputs, 30, place) as (module, targets):
         module.save(*targets, _numeric(array, "array"))
 
 
@@ -119,13 +125,15 @@ def _same_file(a: Path, b: Path) -> bool:
 
 
 @contextmanager
-def _writing(path: StrPath, inputs: Inputs, fps: float) -> Iterator[tuple[Any, list[Target]]]:
+def _writing(
+    path: StrPath, inputs: Inputs, fps: float, place: Place | None = None
+) -> Iterator[tuple[Any, list[Target]]]:
     fps = as_number(fps, "fps", above=0)
     file, name, module = _destination(path, inputs)
     folder = Path(os.path.realpath(file)).parent
     try:
         with replacing(members(file)) as sinks:
-            yield module, [Target(sink, folder, suffix_of(file), name, fps) for sink in sinks]
+            yield module, [Target(sink, folder, suffix_of(file), name, fps, place) for sink in sinks]
     except Refusal as error:
         raise file_error(file, error) from None
 

@@ -1,20 +1,22 @@
-"""From an instrument's array to an image, working out whatever was not said."""
+"""From a scan to an image, working out whatever was not said."""
 
 import dataclasses
+import os
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import Shape, as_array, as_choice, broadcast, check_finite
+from .._core import Shape, as_choice, as_flag
+from ..io import Recording, Stored, numbered
 from ..methods import hybrid, reconstruct, sara, tvp
 from ..solvers import Result
-from ..terms import TV, as_sigma, typical_sigma, unmasked
-from ._cartesian import cartesian
-from ._scan import Scan
-from ._scattered import scattered
-from ._sinogram import sinogram
+from ..terms import TV, as_sigma
+from . import _sinogram, mri
+from ._job import Job, Request, dimensions, sigma_like, with_nan
+from ._output import cropped
+from ._scan import Path, Scan, read_scan
+from ._solve import solve
 
 
 def _tv(y: Any, op: Any, **options: Any) -> Result:
@@ -22,15 +24,16 @@ def _tv(y: Any, op: Any, **options: Any) -> Result:
 
 
 METHODS: dict[str, Callable[..., Result]] = {"sara": sara, "tv": _tv, "tvp": tvp, "hybrid": hybrid}
-KINDS: dict[str, tuple[Callable[..., Scan], tuple[str, ...]]] = {
-    "kspace": (cartesian, ("mask", "maps", "coil_axis", "centered", "shift", "ndim")),
-    "non-cartesian": (scattered, ("coords", "units", "shape", "density_weights", "maps", "coil_axis")),
-    "sinogram": (sinogram, ("angles", "center", "shape", "flat", "dark")),
+# Each kind's field, and the arguments that apply to it. "calibration" can come only from a file.
+KINDS: dict[str, tuple[Callable[[Request], Job], tuple[str, ...]]] = {
+    "kspace": (mri.cartesian, mri.CARTESIAN_ARGUMENTS),
+    "non-cartesian": (mri.scattered, mri.SCATTERED_ARGUMENTS),
+    "sinogram": (_sinogram.sinogram, _sinogram.ARGUMENTS),
 }
 
 
 def recon(
-    data: ArrayLike,
+    data: ArrayLike | Scan | Path,
     *,
     method: str = "sara",
     kind: str | None = None,
@@ -40,6 +43,12 @@ def recon(
     centered: bool | None = None,
     shift: bool | None = None,
     ndim: int | None = None,
+    time_axis: int | str | None = None,
+    noise: ArrayLike | None = None,
+    whiten: bool | None = None,
+    virtual_coils: int | str | None = None,
+    map_sets: int | None = None,
+    crop: bool = False,
     coords: ArrayLike | None = None,
     units: str | None = None,
     density_weights: ArrayLike | None = None,
@@ -50,19 +59,30 @@ def recon(
     dark: ArrayLike | None = None,
     **options: Any,
 ) -> Result:
-    """Reconstruct k-space, non-Cartesian samples or a sinogram. Whatever is left as None is worked out, and
-    `info["decisions"]` says how.
+    """Reconstruct k-space, non-Cartesian samples or a sinogram. Whatever is left as None is taken from the
+    file or worked out, and `info["decisions"]` says how. `info["axes"]` names the image's axes.
+
+    MRI slices and contrasts are solved one by one, and `callback` sees each solve's own iterations. The
+    result has the iterations of the longest, and their median sigma.
 
     Args:
-        data: The scan. NaN or a masked entry means no sample, and so does zero in Cartesian k-space.
+        data: A `Scan`, a path for `read_scan`, or an array. NaN or a masked entry means no sample, and so
+            does zero in Cartesian k-space.
         method: "sara", "tv", "tvp" or "hybrid".
         kind: "kspace", "non-cartesian" (implied by `coords`) or "sinogram" (implied by real data).
         mask: Where k-space was sampled; it is broadcast against `data`, with or without its coil axis.
-        maps: Coil maps, coils first or laid out like the data. By default from ESPIRiT.
+        maps: Coil maps, coils first or laid out like the data; sets of them come before the coils, or
+            along BART's fifth axis. By default they are estimated.
         coil_axis: An axis of `data`, or "none".
         centered: Whether zero frequency is in the middle of k-space.
         shift: Whether to move the image from the corners to the middle.
         ndim: 3 for a volume; 2 for a stack of slices.
+        time_axis: The axis of `data`, by number or name, whose frames share a prior; or "none".
+        noise: A noise scan with an axis of coils, or its covariance matrix. By default the file's own.
+        whiten: False ignores the noise scan.
+        virtual_coils: How many to compress the coils to, or "all". By default as few as lose nothing.
+        map_sets: 1 or 2 sets of estimated maps. By default 2 if the object wraps round the field of view.
+        crop: Cut the image to the reconstruction space of the file's header.
         coords: Where the samples lie: `kx + 1j * ky`, or with their components on the first or last axis.
         units: Of `coords`: "cycles" or "radians" per pixel, or "pixels" for grid steps, as in BART.
         density_weights: Density compensation, one weight per sample.
@@ -74,49 +94,50 @@ def recon(
         **options: Passed to the method: `sigma`, `bounds`, `progress` and so on. An array of
             sigmas is broadcast against `data`.
     """
-    given = {
-        name: value for name, value in locals().items() if name not in ("data", "method", "kind", "options")
-    }
-    solve = METHODS[as_choice(method, "method", tuple(METHODS))]
-    array, sigma = as_array(unmasked(data), "data", finite=False), as_sigma(options.get("sigma"))
-    missing = np.isnan(array) | np.ma.getmask(data)
-    if isinstance(sigma, np.ndarray):
-        sigma = broadcast(sigma, "sigma", array.shape, sigma.dtype)
-        missing |= sigma == np.inf
-    array = np.where(missing, 0, array) if missing.any() else array
-    check_finite(array, "data")
-    if missing.all():
-        raise ValueError("data must hold some samples, got none")
-    if kind is None:
-        is_real = array.dtype.kind == "f" and all(given[name] is None for name in KINDS["kspace"][1])
-        kind = (
-            "non-cartesian"
-            if coords is not None
-            else "sinogram"
-            if is_real or angles is not None
-            else "kspace"
-        )
-    prepare, names = KINDS[as_choice(kind, "kind", tuple(KINDS))]
-    if stray := [name for name, value in given.items() if value is not None and name not in names]:
-        raise ValueError(f"{stray[0]} does not apply to data of kind {kind!r}")
-    if kind == "non-cartesian" and coords is None:
-        raise ValueError("coords must be given for non-Cartesian samples")
-    if array.squeeze().ndim == 0:
-        raise ValueError(f"data must be a scan, got shape {array.shape}")
-    scan = prepare(array, missing, *(given[name] for name in names))
-    if options.get("bounds") is not None and scan.rephased is not None:
-        scan.op = scan.rephased()
-        scan.decisions["maps"] += "; they take the image's phase, as bounds declare it real"
-    y = np.ma.array(scan.y, mask=scan.arrange(missing)) if missing.any() else scan.y
-    each = scan.arrange(sigma) if isinstance(sigma, np.ndarray) else sigma
-    result = solve(y, scan.op, **{"bounds": scan.bounds, **options, "sigma": each})
-    if scan.review is not None and result.converged:
-        scan.review(result)
-    noise = f"sigma = {typical_sigma(result.sigma):.3g}"
-    noise += ", estimated" if sigma is None else " at the median" if np.ndim(sigma) else ""
-    if left_out := np.count_nonzero(scan.op._samples(np.ma.getmaskarray(y))):
-        noise += f"; {left_out} samples are missing"
-    decisions = {"data": "", **scan.decisions, "noise": noise}
-    return dataclasses.replace(
-        result, sigma=result.sigma if sigma is None else sigma, info={**result.info, "decisions": decisions}
+    general = ("data", "method", "kind", "crop", "options")
+    given = {name: v for name, v in locals().items() if name not in (*general, "general") and v is not None}
+    function, sigma = (
+        METHODS[as_choice(method, "method", tuple(METHODS))],
+        as_sigma(options.pop("sigma", None)),
     )
+    recording, is_real = _recording(data)
+    samples, geometry = recording.arrays["data"], recording.geometry
+    if as_flag(crop, "crop") and not (geometry and geometry.matrix):
+        raise ValueError("crop needs a file whose header gives the reconstruction space, as ISMRMRD's does")
+    if kind is None:
+        kind = _kind(given, recording.kind, is_real)
+    prepare, names = KINDS[as_choice(kind, "kind", tuple(KINDS))]
+    if stray := [name for name in given if name not in names]:
+        raise ValueError(f"{stray[0]} does not apply to data of kind {kind!r}")
+    if all(n == 1 for n in samples.sizes.values()):
+        raise ValueError(f"data must be a scan, got shape {tuple(samples.sizes.values())}")
+    stated = recording.arrays | recording.settings if kind == recording.kind else {}
+    if "coords" in given:  # the file's units are those of its own coordinates
+        stated.pop("units", None)
+    arguments = {name: given.get(name, stated.get(name)) for name in names}
+    job = prepare(Request(samples, sigma_like(sigma, samples), arguments, method, options))
+    result = solve(function, job, sigma, options)
+    if crop and geometry:
+        result = dataclasses.replace(result, x=cropped(result.x, job.axes, geometry))
+        result.info["decisions"]["crop"] = f"to {dimensions(result.x.shape)}"
+    return result
+
+
+def _recording(data: Any) -> tuple[Recording, bool]:
+    """Also whether it is a bare array of real numbers. A bare array is read whole, to be guessed about."""
+    if isinstance(data, str | os.PathLike):
+        data = read_scan(data)
+    if isinstance(data, Scan) and data.kind is not None:
+        return data._recording, False
+    array = with_nan(data.read() if isinstance(data, Scan) else data)
+    return Recording(
+        "array", None, {"data": Stored.holding(numbered(array.ndim), array)}
+    ), array.dtype.kind == "f"
+
+
+def _kind(given: dict[str, Any], stated: str | None, is_real: bool) -> str:
+    if "coords" in given:
+        return "non-cartesian"
+    if "angles" in given or (is_real and not set(given) & set(mri.CARTESIAN_ARGUMENTS)):
+        return "sinogram"
+    return stated or "kspace"

@@ -1,41 +1,128 @@
-"""A scan, once its layout has been worked out."""
+"""A scan: what a file states about its samples."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+import dataclasses
+import os
+from collections.abc import Iterable
 
 import numpy as np
 
-from .._core import Array
-from ..operators import Operator
+from .._core import Array, as_integer
+from ..io import MAX_BYTES, Geometry, Recording, open_recording
 from ..solvers import Result
+from ._job import dimensions
+from ._output import write_image
+
+Path = str | os.PathLike[str]
 
 
-@dataclass
 class Scan:
-    """`decisions` maps each thing that was worked out to a short description of it.
+    """What `read_scan` returns: samples with named axes, and whatever else the file states about them.
 
-    `arrange` lays out values that go with the caller's data, one for each sample, as `y` is laid out.
-    `rephased` is given where the maps are our own, and so have an arbitrary phase: it makes the operator for
-    an image that is declared real. `review` may warn about the result.
+    The samples stay in the file until they are needed. A scan holds no open file, and pickles.
     """
 
-    y: Array
-    op: Operator
-    arrange: Callable[[Array], Array]
-    bounds: tuple[Any, Any] | None = None
-    decisions: dict[str, str] = field(default_factory=dict)
-    rephased: Callable[[], Operator] | None = None
-    review: Callable[[Result], None] | None = None
+    def __init__(self, recording: Recording) -> None:
+        if not isinstance(recording, Recording):
+            raise TypeError(f"a Scan comes from read_scan(path), got {type(recording).__name__}")
+        self._recording = recording
+
+    def __repr__(self) -> str:
+        return f"<Scan: {self._summary()}>"
+
+    @property
+    def kind(self) -> str | None:
+        """As in `recon`, or None if the file holds a bare array."""
+        return self._recording.kind
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """The name of each axis, such as "coil", "slice" or "ky"; its number if the file gives it no role."""
+        return tuple(self._recording.arrays["data"].sizes)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of the samples."""
+        return tuple(self._recording.arrays["data"].sizes.values())
+
+    @property
+    def noise(self) -> Array | None:
+        """The noise scan, `(coils, samples)`, if there is one."""
+        if (stored := self._recording.arrays.get("noise")) is None:
+            return None
+        samples = stored.read(("coil", "readout", "sample")).reshape(stored.sizes.get("coil", 1), -1)
+        return samples[:, np.isfinite(samples).all(axis=0)]
+
+    @property
+    def geometry(self) -> Geometry | None:
+        """Where the image lies: its `spacing`, `matrix`, `directions` and `positions`, or None for each."""
+        return self._recording.geometry
+
+    @property
+    def units(self) -> dict[str, str]:
+        """Those of "coords", as `recon` names them, and of "geometry", where the scan has them."""
+        stated = {"coords": self._recording.settings.get("units"), "geometry": self.geometry and "mm"}
+        return {name: str(unit) for name, unit in stated.items() if unit}
+
+    def read(self, name: str = "data") -> Array:
+        """Load the samples, or an array that came with them, such as "coords" or "calibration"."""
+        if name not in self._recording.arrays:
+            raise ValueError(
+                f"name must be one of {', '.join(map(repr, self._recording.arrays))}, got {name!r}"
+            )
+        return self._recording.arrays[name].read()
+
+    def select(self, **index: int | slice) -> "Scan":
+        """A part of the scan, as in `scan.select(slice=3, phase=slice(0, 8))`. Nothing is read."""
+        sizes, geometry = self._recording.arrays["data"].sizes, self.geometry
+        for name, pick in index.items():
+            if name not in sizes:
+                raise ValueError(f"the scan has no axis {name!r}, only {', '.join(sizes)}")
+            if name in ("kx", "ky", "kz"):
+                raise ValueError(
+                    f"cutting {name} would move the centre of k-space: give recon a mask instead"
+                )
+            if not isinstance(pick, slice):
+                index[name] = as_integer(pick, name, -sizes[name], sizes[name] - 1)
+            elif not (span := range(sizes[name])[pick]) or span.step < 0:
+                raise ValueError(
+                    f"{name} must select at least one of its {sizes[name]}, in order, got {pick}"
+                )
+        arrays = {
+            # A noise scan has readouts of its own.
+            name: stored.select({k: v for k, v in index.items() if name != "noise" or k == "coil"})
+            for name, stored in self._recording.arrays.items()
+        }
+        if geometry is not None and geometry.positions is not None and "slice" in index:
+            geometry = dataclasses.replace(
+                geometry, positions=np.atleast_2d(geometry.positions[index["slice"]])
+            )
+        return Scan(dataclasses.replace(self._recording, arrays=arrays, geometry=geometry))
+
+    def write(self, path: Path, result: Result, *, inputs: Path | Iterable[Path] = ()) -> None:
+        """Write this scan's image from `recon` as its format expects: NIfTI with the scan's geometry, and
+        BART with each axis in its place. NIfTI, FITS, TIFF and text get the magnitude. `inputs` are never
+        replaced, as in `io.write`."""
+        if not isinstance(result, Result) or "axes" not in result.info:
+            raise TypeError(f"result must come from recon, got {result!r:.60}")
+        write_image(path, result.x, result.info["axes"], self.geometry, inputs)
+
+    def _summary(self) -> str:
+        recording, sizes = self._recording, self._recording.arrays["data"].sizes
+        axes = [f"{n} {name}" for name, n in sizes.items() if n > 1]
+        parts = [" x ".join(axes) if axes and not self.axes[0].isdigit() else dimensions(self.shape)]
+        if others := [name for name in recording.arrays if name != "data"]:
+            parts.append("with " + ", ".join(others))
+        if self.geometry and self.geometry.spacing:
+            parts.append(f"voxels of {' x '.join(f'{step:.3g}' for step in self.geometry.spacing)} mm")
+        return f"{recording.format} {self.kind or 'of unstated kind'}, " + "; ".join(parts)
 
 
-def smooth_phase(image: Array, ndim: int) -> Array:
-    """The phase of a rough image, as numbers of modulus one, without its fine detail."""
-    from scipy.ndimage import gaussian_filter
+def read_scan(path: Path, *, max_bytes: float = MAX_BYTES, decimal: str | None = None) -> Scan:
+    """Open a scan for `recon`, keeping what the file states: the roles of its axes, noise and calibration
+    scans, the trajectory and the geometry.
 
-    widths = [0.0] * (image.ndim - ndim) + [n / 64 for n in image.shape[-ndim:]]
-    return np.exp(1j * np.angle(gaussian_filter(image, widths)))
-
-
-def dimensions(shape: tuple[int, ...]) -> str:
-    return "x".join(map(str, shape))
+    ISMRMRD, fastMRI, BART and Data Exchange files state some of these. Any other file that `io.read` takes
+    gives a bare array. The arguments and errors are those of `io.read`, but `max_bytes` limits each part that
+    is read, not the whole.
+    """
+    return Scan(open_recording(path, max_bytes, decimal))

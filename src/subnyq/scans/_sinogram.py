@@ -6,13 +6,21 @@ from typing import Any
 import numpy as np
 
 from .._core import Array, as_array, as_shape, warn
+from ..io import Stored
 from ..operators import Radon
 from ..solvers import Result
-from ._scan import Scan, dimensions
+from ._job import Job, Part, Request, dimensions
+
+ARGUMENTS = ("angles", "center", "shape", "flat", "dark")
 
 
-def sinogram(data: Array, missing: Array, angles: Any, center: Any, shape: Any, flat: Any, dark: Any) -> Scan:
-    """`data` is (angles, columns), its transpose, or (angles, slices, columns)."""
+def sinogram(request: Request) -> Job:
+    """The data are (angles, columns), its transpose, or (angles, slices, columns)."""
+    data, missing, sigma = request.samples({})
+    given: list[Any] = [v.read() if isinstance(v := request.given[name], Stored) else v for name in ARGUMENTS]
+    angles, center, shape, flat, dark = given
+    if missing.all():
+        raise ValueError("data must hold some samples, got none")
     if data.dtype.kind == "c" and not data.imag.any():  # some formats hold only complex numbers
         data = data.real
     if data.dtype.kind == "c" or not 2 <= data.ndim <= 3:
@@ -56,7 +64,10 @@ def sinogram(data: Array, missing: Array, angles: Any, center: Any, shape: Any, 
         ", from the centres of mass" if center is None else ""
     )
     decisions["shape"] = f"{dimensions(size)}, not negative"
-    return Scan(stack, op, arrange, (0, None), decisions, review=lambda result: _review(stack, result))
+    each = arrange(sigma) if isinstance(sigma, np.ndarray) else sigma
+    options = {"bounds": request.options.get("bounds", (0, None))}
+    part = Part((), stack, op, absent, each, options, review=lambda found: _review(stack, found))
+    return Job(("slice", "row", "column")[-stack.ndim :], op.input_shape, [part], decisions)
 
 
 def _filled(stack: Array, missing: Array) -> Array:

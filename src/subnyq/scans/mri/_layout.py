@@ -1,125 +1,132 @@
-"""Cartesian k-space: the mask, the coil axis, the centre and the maps."""
+"""Guessing the roles of a bare array's axes. Nothing here is asked about an axis that a file has named."""
 
-import contextlib
-from collections.abc import Callable
+import itertools
 from typing import Any
 
 import numpy as np
 
-from .._core import (
-    Array,
-    Index,
-    Shape,
-    as_array,
-    as_flag,
-    as_integer,
-    as_mask,
-    broadcast,
-    complex_dtype,
-    fft,
-    warn,
-)
-from ..methods import estimate_maps
-from ..operators import Fourier, Sense
-from ._scan import Scan, dimensions, smooth_phase
+from ..._core import Array, Shape, as_integer, warn
+from .._job import Request
 
 _MOST_COILS = 128
 _FEW_LOST = 0.2  # of the samples; more NaN than this are the mask
 _FLAT = 10  # the most that the energy peaks along an axis of coils or slices
+_LEAST_PEAK = 1.5  # along an axis of k-space, however short
+_STILL = 0.1  # frames differ from their mean by less than this share of their energy; slices by more
+IMAGE_AXES = ("depth", "row", "column")
 
 
-def cartesian(
-    data: Array, missing: Array, mask: Any, maps: Any, coil_axis: Any, centered: Any, shift: Any, ndim: Any
-) -> Scan:
-    """Brings the data to (coils, *stack, *grid), with k-space and image both centred."""
-    data = data.astype(complex_dtype(data.dtype))
+def is_bare(request: Request) -> bool:
+    return all(name.isdigit() for name in request.data.sizes)
+
+
+def without_names(request: Request) -> Request:
+    return request.renamed({name: str(axis) for axis, name in enumerate(request.data.sizes)})
+
+
+def given_axis(value: Any, name: str, axes: tuple[str, ...]) -> int | None:
+    """From an axis' number or name, or "none"."""
+    if isinstance(value, str) and (value == "none" or value in axes):
+        return None if value == "none" else axes.index(value)
+    if isinstance(value, str):
+        raise ValueError(f"{name} must be a number, 'none', or an axis of {', '.join(axes)}, got {value!r}")
+    return as_integer(value, name, -len(axes), len(axes) - 1) % len(axes)
+
+
+def cartesian_roles(request: Request, decisions: dict[str, str]) -> dict[str, str]:
+    """New names for the axes of coils, k-space and time."""
+    (data, missing, _), given, axes = request.samples({}), request.given, tuple(request.data.sizes)
     if not data.any():
-        raise ValueError("data must hold some samples, got only zeros")
-    decisions = {}
-    peaks = _peakiness(data)
-    axis = _coil_axis(data, missing, peaks) if coil_axis is None else _given_axis(coil_axis, data.ndim)
-    decisions["coils"] = "one" if axis is None else f"{data.shape[axis]}, along axis {axis}"
-    # Slices differ little in energy, while k-space has a peak along every axis.
-    rest = [a for a, n in enumerate(data.shape) if a != axis and n > 1]
+        raise ValueError(f"data must hold some samples, got {'none' if missing.all() else 'only zeros'}")
+    peaks, ndim = _peakiness(data), given["ndim"]
+    time = None if given["time_axis"] is None else given_axis(given["time_axis"], "time_axis", axes)
+    if given["coil_axis"] is None:
+        coil = _coil_axis(data, missing, peaks, time)
+    else:
+        coil = given_axis(given["coil_axis"], "coil_axis", axes)
+    rest = [a for a, n in enumerate(data.shape) if a not in (coil, time) and n > 1]
+    if not rest or (coil is not None and coil == time):
+        raise ValueError(f"coil_axis and time_axis must differ, and leave an axis of k-space in {data.shape}")
+    # Slices differ little in energy, and echoes fade; k-space has a peak at its centre along every axis.
     flat = [a for a in rest if peaks[a] < _FLAT]
+    if len(rest) > 2:
+        centred = middle_over_edge(data, tuple(sorted(rest, key=lambda a: data.shape[a])[-2:])) > 1
+        flat = [
+            a for a in rest if a in flat or (data.shape[a] <= _MOST_COILS and not _peaked(data, a, centred))
+        ]
     if len(rest) == 3 and len(flat) == 1 and ndim != 3 and flat[0] != rest[0]:
         rest = flat + [a for a in rest if a not in flat]
         decisions["slices"] = f"along axis {flat[0]}, and first in the image"
     if ndim is None:
-        ndim = len(rest) if len(rest) < 3 else 3 if peaks[rest[-3]] > _FLAT else 2
-    layout, order = data.shape, rest if axis is None else [axis, *rest]
+        ndim = len(rest) if len(rest) < 3 else 2 if rest[-3] in flat else 3
+    ndim = as_integer(ndim, "ndim", 1, min(len(rest), 3))
+    if given["time_axis"] is None:
+        time = next((a for a in rest[:-ndim] if _are_frames(data, a, given["mask"])), None)
+    roles = [(coil, "coil"), (time, "time"), *zip(rest[-ndim:], IMAGE_AXES[-ndim:], strict=True)]
+    return {str(axis): name for axis, name in roles if axis is not None}
 
-    def arranged(array: Array) -> Array:
-        return np.moveaxis(array, order, range(len(order))).reshape(-1, *(layout[a] for a in rest))
 
-    data = arranged(data)
-    axes = tuple(range(-as_integer(ndim, "ndim", 1, min(data.ndim - 1, 3)), 0))
-    stack = data.shape[1 : -len(axes)]
+def belies_names(request: Request) -> bool:
+    """Any array can be saved in BART's format, where coils may then stand in the place of k-space. This is
+    whether the data leave no doubt of that."""
+    sizes = request.data.sizes
+    if not set(sizes) <= {"kx", "ky", "kz", "coil"} or next(iter(sizes)) != "kx":
+        return False
+    if sum(n > 1 for n in sizes.values()) < 3 or not (data := request.samples({})[0]).any():
+        return False
+    grid = [axis for axis, (name, n) in enumerate(sizes.items()) if n > 1 and name != "coil"]
+    peaks, centred = _peakiness(data), middle_over_edge(data, tuple(grid)) > 1
+    if len(grid) < 3:
+        return "coil" in sizes and peaks[-1] > _FLAT and centred and _peaked(data, data.ndim - 1, True)
+    return not all(peaks[a] > _LEAST_PEAK and _peaked(data, a, centred, peaks[a] < 2 * _FLAT) for a in grid)
 
-    mask = data.any(axis=0) if mask is None else _given_mask(as_mask(mask), layout, axis, arranged)
-    mask = mask & ~arranged(missing).all(axis=0)
-    what = f"{dimensions(stack)} slices of " if stack else "a volume of " if len(axes) == 3 else ""
-    decisions["data"] = (
-        f"Cartesian k-space, {what}{dimensions(data.shape[-len(axes) :])}, {mask.mean():.1%} sampled"
+
+def _peaked(data: Array, axis: int, centred: bool, exactly: bool = False) -> bool:
+    """Whether the energy peaks near the centre of k-space, and falls away on both sides."""
+    profile = _profile(_power(data), axis)
+    profile, n = profile if centred else np.fft.fftshift(profile), len(profile)
+    at = int(profile.argmax())
+    if abs(at - n // 2) > (max(n // 16, n > 8) if exactly else 0.4 * n):
+        return False
+    sides = [side[side > 0] for side in (profile[:at][::-1], profile[at + 1 :])]
+    return all(side[0] >= side[-1] for side in sides if side.size)
+
+
+def _are_frames(data: Array, axis: int, mask: Any) -> bool:
+    """Frames are sampled in different places, and nearly agree where they meet."""
+    frames = np.moveaxis(data, axis, 0) / np.abs(data).max()
+    frames = frames[frames.reshape(len(frames), -1).any(axis=1)]
+    sampled = frames != 0
+    visits = sampled.sum(axis=0)
+    if mask is not None or np.count_nonzero(sampled) > 0.9 * len(frames) * np.count_nonzero(visits):
+        return False
+    met, counts = frames[:, visits > 1], visits[visits > 1]
+    energy = float(np.sum(np.abs(met) ** 2))
+    scatter = np.sum(np.abs(met) ** 2, axis=0) - np.abs(met.sum(axis=0)) ** 2 / counts
+    return float(np.sum(scatter * counts / (counts - 1))) <= _STILL * energy
+
+
+def scattered_roles(request: Request, samples: Shape) -> dict[str, str]:
+    """New names for the axis of coils, and for those that match the coordinates' `samples`."""
+    axes, shape = tuple(request.data.sizes), tuple(request.data.sizes.values())
+    coil, time = (
+        None if request.given[name] is None else given_axis(request.given[name], name, axes)
+        for name in ("coil_axis", "time_axis")
     )
-
-    centered = _middle_over_edge(data, axes) > 1 if centered is None else as_flag(centered, "centered")
-    if not centered:  # the same image as the plain inverse FFT gives
-        data, mask = _roll_image(np.fft.fftshift(data, axes), axes, -1), np.fft.fftshift(mask, axes)
-    if shift is None:  # given maps say where the object is
-        shift = maps is None and _lies_in_corners(data, axes)
-    if as_flag(shift, "shift"):
-        # Undo what put it there, which differs by a pixel at odd sizes: centring k-space alone, or the image.
-        data = _roll_image(data, axes, -1 if centered else 1)
-    decisions["center"] = ("in the middle" if centered else "at index 0") + (
-        "; the image lay in the corners and was shifted" if shift else ""
-    )
-    data = data * mask
-
-    def arrange(values: Array) -> Array:
-        return arranged(values) if centered else np.fft.fftshift(arranged(values), axes)
-
-    if len(data) == 1 and maps is None:
-        return Scan(data[0], Fourier(mask, True, ndim=len(axes)), lambda v: arrange(v)[0], None, decisions)
-    if maps is None:
-        maps = np.empty_like(data)
-        for index in np.ndindex(stack):
-            maps[(slice(None), *index)] = estimate_maps(data[(slice(None), *index)], centered=True)
-        decisions["maps"] = "ESPIRiT, from the fully sampled centre"
-        op = Sense(mask, maps, True, ndim=len(axes))
-
-        def rephased() -> Sense:
-            return Sense(mask, maps * smooth_phase(op.adjoint(data), op.ndim), True, ndim=op.ndim)
-
-        return Scan(data, op, arrange, None, decisions, rephased)
-    maps = as_array(maps, "maps")
-    op = Sense(mask, arranged(maps) if maps.shape == layout else maps, True, ndim=len(axes))
-    return Scan(data, op, arrange, None, decisions | {"maps": "given"})
-
-
-def _given_mask(
-    mask: Array, layout: Shape, coil_axis: int | None, arranged: Callable[[Array], Array]
-) -> Array:
-    """The mask on the grid. Its axes of length 1 say which way it lies: (N, 1) selects rows, and (1, N)
-    columns."""
-    grid = arranged(np.broadcast_to(False, layout)).shape[1:]
-    if mask.squeeze().shape == grid:
-        return mask.squeeze()
-    with_coils = mask if coil_axis is None or coil_axis > mask.ndim else np.expand_dims(mask, coil_axis)
-    readings = [(form, layout) for form in (mask, with_coils) if form.ndim == len(layout)] + [(mask, grid)]
-    if mask.squeeze().ndim < mask.ndim:  # BART and MATLAB leave out any last axes of length 1
-        readings.append((mask.reshape(mask.shape + (1,) * (len(layout) - mask.ndim)), layout))
-    for form, shape in readings:
-        with contextlib.suppress(ValueError):
-            whole = np.broadcast_to(form, shape)
-            return whole if shape is grid else np.asarray(arranged(whole).any(axis=0))
-    return broadcast(mask.squeeze(), "mask", grid, bool)
-
-
-def _given_axis(coil_axis: Any, ndim: int) -> int | None:
-    if isinstance(coil_axis, str) and coil_axis == "none":
-        return None
-    return as_integer(coil_axis, "coil_axis", -ndim, ndim - 1) % ndim
+    free = [a for a, n in enumerate(shape) if n > 1 and a != coil]
+    fitting = [c for c in itertools.combinations(free, len(samples)) if tuple(shape[a] for a in c) == samples]
+    if not fitting:
+        raise ValueError(
+            f"data must have the coordinates' shape {samples}, besides any coils and slices, got {shape}"
+        )
+    inner = min(fitting, key=lambda c: (time in c, free.index(c[-1]) - free.index(c[0])))
+    others = [a for a in free if a not in (*inner, time)]
+    if request.given["coil_axis"] is None and others:
+        coil = others[0] if len(others) == 1 else _least_alike(request.samples({})[0], others)
+    if coil is not None and coil == time:
+        raise ValueError(f"coil_axis and time_axis must differ, got {coil} for both")
+    roles = [(coil, "coil"), *((axis, f"sample{k}") for k, axis in enumerate(inner))]
+    return {str(axis): name for axis, name in roles if axis is not None}
 
 
 def _power(data: Array) -> Array:
@@ -138,10 +145,10 @@ def _peakiness(data: Array) -> list[float]:
     return [float(profile.max() / np.quantile(profile[profile > 0], 0.4)) for profile in profiles]
 
 
-def _coil_axis(data: Array, missing: Array, peaks: list[float]) -> int | None:
+def _coil_axis(data: Array, missing: Array, peaks: list[float], time: int | None) -> int | None:
     """Every coil has the same mask, but for a few lost samples, and their energies have no sharp peak."""
     sampled = (data != 0) | (missing & (missing.mean() < _FEW_LOST))
-    real = [axis for axis, n in enumerate(data.shape) if n > 1]
+    real = [axis for axis, n in enumerate(data.shape) if n > 1 and axis != time]
     if len(real) < 3:
         return None
     fitting = [
@@ -182,7 +189,7 @@ def _others(axis: int, ndim: int) -> tuple[int, ...]:
     return tuple(a for a in range(ndim) if a != axis)
 
 
-def _middle_over_edge(data: Array, axes: tuple[int, ...], reach: float = 0.25) -> float:
+def middle_over_edge(data: Array, axes: tuple[int, ...], reach: float = 0.25) -> float:
     """The energy within `reach` of the middle of an axis, over that as near its ends: a geometric mean."""
     power, ratios = _power(data), []
     for axis in axes:
@@ -191,19 +198,3 @@ def _middle_over_edge(data: Array, axes: tuple[int, ...], reach: float = 0.25) -
         middle, ends = profile[place >= place.max() - reach], profile[place <= reach]
         ratios.append((middle.mean() + 1e-30) / (ends.mean() + 1e-30))
     return float(np.prod(ratios) ** (1 / len(axes)))
-
-
-def _roll_image(data: Array, axes: tuple[int, ...], sign: int) -> Array:
-    """Centred k-space whose image has been through fftshift (sign 1) or ifftshift (sign -1)."""
-    for axis in axes:
-        n = data.shape[axis]
-        ramp = np.exp(-2j * np.pi * sign * ((np.arange(n) - n // 2) * (n // 2) % n) / n)
-        data = data * ramp.astype(data.dtype).reshape(-1, *[1] * (-1 - axis))
-    return data
-
-
-def _lies_in_corners(data: Array, axes: tuple[int, ...]) -> bool:
-    """Judged on a coarse image, from the middle of centred k-space."""
-    middle: Index = tuple(slice(max(n // 2 - 16, 0), n // 2 + 16) for n in data.shape[axes[0] :])
-    coarse = fft(data[(..., *middle)], len(axes), inverse=True)  # with its origin at index 0
-    return bool(coarse.any()) and _middle_over_edge(coarse, axes, 0.04) > 4

@@ -1,68 +1,140 @@
-"""Non-Cartesian samples: the units of the coordinates, the image's size, the coil axis and the maps."""
+"""Non-Cartesian samples: the coordinates, their units, and the image's size."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from .._core import Array, Shape, as_array, as_choice, as_integer, as_shape, complex_dtype
-from ..operators import NonUniformFourier
-from ._coils import smooth_maps
-from ._scan import Scan, dimensions, smooth_phase
+from ..._core import Array, Shape, as_array, as_choice, as_shape, as_weights, complex_dtype
+from ...io import Stored
+from ...operators import NonUniformFourier, Operator
+from .._job import Job, Request, dimensions
+from ._layout import IMAGE_AXES, given_axis, scattered_roles, without_names
+from ._sampling import Frame, Sampler
+from ._slices import job_for
+from ._smooth_maps import smooth_maps
 
 UNITS = {"cycles": "cycles per pixel", "radians": "radians per pixel", "pixels": "grid steps"}
+# A readout is straight and even if this share of its steps equal the one before, to this share of a step.
+_MOST_STEPS, _EQUAL = 0.8, 0.02
+# A spacing is believed up to this many times the size that the samples could fill.
+_LARGEST = 4
 
 
-def scattered(
-    data: Array, missing: Array, coords: Any, units: Any, shape: Any, weights: Any, maps: Any, coil_axis: Any
-) -> Scan:
-    coords = _vectors_last(as_array(coords, "coords"))
-    samples, ndim = coords.shape[:-1], coords.shape[-1]
-    axis = _coil_axis(data.shape, samples, coil_axis)
-
-    def arrange(values: Array) -> Array:
-        return (values if axis is None else np.moveaxis(values, axis, 0)).reshape(-1, *samples)
-
-    data, whole = arrange(data), ~arrange(missing).any(axis=0)
-    reach = np.abs(coords).reshape(-1, ndim).max(axis=0)
-    if units is None:
-        units = "cycles" if reach.max() <= 0.501 else "radians" if reach.max() <= 1.001 * np.pi else "pixels"
-    as_choice(units, "units", tuple(UNITS))
-    guessed = shape is None and maps is None
-    shape = (
-        _shape(reach, units, math.prod(samples))
-        if guessed
-        else as_shape(np.shape(maps)[1:] if shape is None else shape)
-    )
-    if len(shape) != ndim:
-        raise ValueError(f"shape must have {ndim} sizes, as the coordinates do, got {shape}")
-    coords = coords / {"cycles": 1, "radians": 2 * np.pi, "pixels": np.array(shape)}[units]
-    weights = None if weights is None else as_array(weights, "density_weights").squeeze()
-    decisions = {
-        "data": f"{math.prod(samples)} non-Cartesian samples, with coordinates in {UNITS[units]}",
-        "shape": dimensions(shape) + (", guessed from the coordinates" if guessed else ""),
-        "coils": "one" if axis is None else f"{len(data)}, along axis {axis}",
-    }
-    data = data.astype(complex_dtype(data.dtype), copy=False)
-    if maps is None and len(data) == 1:
-        return Scan(
-            data[0],
-            NonUniformFourier(coords, shape, weights=weights),
-            lambda v: arrange(v)[0],
-            None,
-            decisions,
+def scattered(request: Request) -> Job:
+    coords = request.given["coords"]
+    if coords is None:
+        raise ValueError("coords must be given for non-Cartesian samples")
+    if isinstance(coords, Stored):
+        if request.given["units"] != "cycles" or request.given["coil_axis"] not in (None, 0):
+            raise ValueError("units and coil_axis do not apply to a file that states them")
+        return job_for(
+            _Points(request, coords, ("readout", "sample"), ("z", "y", "x")[-coords.sizes["component"] :])
         )
-    decisions["maps"] = "fitted to the low frequencies, with a coarse image" if maps is None else "given"
-    used = maps
-    if maps is None:  # from the places that every coil saw, if they are most
-        places = whole if whole.mean() > 0.5 else ~arrange(missing).all(axis=0)
-        used = smooth_maps(data[:, places], coords[places], shape)
-    op = NonUniformFourier(coords, shape, used, weights=weights)
+    coords, sizes = as_array(coords, "coords"), request.data.sizes
+    if _is_from_bart(coords, request):
+        coords = coords.real[: 3 if coords[2].any() else 2]
+        stored = Stored.holding(("component", *list(sizes)[1 : coords.ndim]), coords)
+        return job_for(_Points(request, stored, ("ky", "kz"), ("x", "y", "z")[: len(coords)]))
+    coords, request = _vectors_last(coords), without_names(request)
+    request = request.renamed(scattered_roles(request, coords.shape[:-1]))
+    inner = tuple(f"sample{k}" for k in range(coords.ndim - 1))
+    stored, axes = Stored.holding((*inner, "component"), coords), tuple(request.data.sizes)
+    time = request.given["time_axis"]
+    if time is not None and (axis := given_axis(time, "time_axis", axes)) is not None:
+        # Each frame may have its own trajectory.
+        request, stored = request.renamed({axes[axis]: "time"}), stored.renamed({axes[axis]: "time"})
+        inner = tuple(name for name in inner if name != axes[axis])
+    return job_for(_Points(request, stored, inner, IMAGE_AXES[-coords.shape[-1] :]))
 
-    def rephased() -> NonUniformFourier:
-        return NonUniformFourier(coords, shape, used * smooth_phase(op.gridding(data), ndim), weights=weights)
 
-    return Scan(data, op, arrange, None, decisions, rephased if maps is None else None)
+def _is_from_bart(coords: Array, request: Request) -> bool:
+    """Whether the data are (1, samples, readouts, coils, ...), with a trajectory of three rows to match."""
+    sizes = request.data.sizes
+    return (
+        sizes.get("kx") == 1
+        and request.given["coil_axis"] in (None, 3)
+        and 2 <= coords.ndim <= len(sizes)
+        and coords.shape[:3] == (3, *list(sizes.values())[1:3])
+        and coords.shape[3:4] in ((), (1,))
+        and all(n in (1, m) for n, m in zip(coords.shape[1:], list(sizes.values())[1:], strict=False))
+    )
+
+
+class _Points(Sampler):
+    def __init__(
+        self, request: Request, coords: Stored, inner: tuple[str, ...], axes: tuple[str, ...]
+    ) -> None:
+        given, ndim = request.given, len(axes)
+        super().__init__(request, inner, axes, (), {})
+        self.coords, units, shape = coords, given["units"], given["shape"]
+        others = tuple(name for name in coords.sizes if name not in (*inner, "component"))
+        source = ""
+        if units is None or shape is None:
+            points = coords.read((*others, *inner, "component"))
+            reach = np.nanmax(np.abs(points).reshape(-1, ndim), axis=0)
+            units = _units(reach.max()) if units is None else units
+        self.units = as_choice(units, "units", tuple(UNITS))
+        if shape is None and given["maps"] is not None:
+            shape = _shape_of_maps(np.shape(given["maps"]), axes)
+        elif shape is None and units == "pixels":
+            shape, source = tuple(2 * math.ceil(r - 1e-3) or 1 for r in reach), ", from the coordinates"
+        elif shape is None:
+            side, source = _side(points[(0,) * len(others)] / (2 * np.pi if units == "radians" else 1))
+            shape = (side,) * ndim
+        self.shape = as_shape(shape)
+        if len(self.shape) != ndim:
+            raise ValueError(f"shape must have {ndim} sizes, as the coordinates do, got {self.shape}")
+        self.decisions["shape"] = dimensions(self.shape) + source
+        self.weights = None
+        if given["density_weights"] is not None:
+            sizes = {name: n for name, n in coords.sizes.items() if name != "component" and n > 1}
+            values = as_array(given["density_weights"], "density_weights").squeeze()
+            values = values if values.imag.any() else values.real  # some formats hold only complex numbers
+            if (
+                values.ndim < len(sizes)
+                and values.shape == tuple(sizes.values())[: values.ndim]
+                and "kx" in request.data.sizes
+            ):
+                values = values.reshape(values.shape + (1,) * (len(sizes) - values.ndim))
+            self.weights = Stored.holding(
+                tuple(sizes), as_weights(values, "density_weights", tuple(sizes.values()), float)
+            )
+
+    def frame(self, index: dict[str, int]) -> Frame:
+        data, missing, sigma = self.request.samples(index, self.order)
+        coords = self.coords.select(index).read((*self.inner, "component"))
+        coords = coords / {"cycles": 1, "radians": 2 * np.pi, "pixels": np.array(self.shape)}[self.units]
+        placed = ~np.isnan(coords).any(axis=-1)
+        if not placed.any():  # an operator needs a sample, if only a missing one
+            placed.flat[0], coords = True, np.zeros_like(coords)
+        y = np.ascontiguousarray(data[:, placed], complex_dtype(data.dtype))
+        each = sigma[:, placed] if isinstance(sigma, np.ndarray) else sigma
+        weights = None if self.weights is None else self.weights.select(index).read(self.inner)[placed]
+        return Frame(y, missing[:, placed], each, coords[placed], weights)
+
+    def operator(self, frame: Frame, maps: Array | None) -> Operator:
+        return NonUniformFourier(frame.where, self.shape, maps, weights=frame.density)
+
+    def rough_image(self, op: Any, y: Array) -> Array:
+        return op.gridding(y)
+
+    def calibrate(
+        self, index: dict[str, int], series: list[list[Frame]], mixing: Array | None, sets: int | None
+    ) -> tuple[Array, str]:
+        frames = series[0]
+        y, missing = (np.concatenate([getattr(f, name) for f in frames], axis=1) for name in ("y", "missing"))
+        whole = ~missing.any(axis=0)  # the places that every coil saw, if they are most
+        places = whole if whole.mean() > 0.5 else ~missing.all(axis=0)
+        maps = smooth_maps(
+            y[:, places], np.concatenate([frame.where for frame in frames])[places], self.shape
+        )
+        source = "fitted to the low frequencies, with a coarse image"
+        return maps[None], source + f", pooled over {len(frames)} frames" * (len(frames) > 1)
+
+    def describe(self) -> str:
+        count = math.prod(self.request.data.sizes.get(name, 1) for name in self.inner)
+        return f"{self.stack_words()}{count} non-Cartesian samples, with coordinates in {UNITS[self.units]}"
 
 
 def _vectors_last(coords: Array) -> Array:
@@ -79,26 +151,31 @@ def _vectors_last(coords: Array) -> Array:
     return coords[..., :2] if coords.shape[-1] == 3 and not coords[..., 2].any() else coords
 
 
-def _coil_axis(data: Shape, samples: Shape, given: Any) -> int | None:
-    def fits(axis: int | None) -> bool:
-        return tuple(n for a, n in enumerate(data) if a != axis and n > 1) == samples
-
-    if given is None:
-        choices: list[int | None] = [None, len(data) - 1, *range(len(data))]
-    else:
-        choices = [
-            None if given == "none" else as_integer(given, "coil_axis", -len(data), len(data) - 1) % len(data)
-        ]
-    for axis in choices:
-        if fits(axis):
-            return axis
-    raise ValueError(
-        f"data must have the coordinates' shape {samples}, and at most a coil axis besides, got {data}"
-    )
+def _units(reach: float) -> str:
+    return "cycles" if reach <= 0.501 else "radians" if reach <= 1.001 * np.pi else "pixels"
 
 
-def _shape(reach: Array, units: str, count: int) -> Shape:
-    """Coordinates in grid steps show the grid. Otherwise, take the one that this many samples would fill."""
-    if units == "pixels":
-        return tuple(2 * math.ceil(r - 1e-3) or 1 for r in reach)
-    return (8 * max(round((4 / math.pi * count) ** (1 / len(reach)) / 8), 1),) * len(reach)
+def _shape_of_maps(maps: Shape, axes: tuple[str, ...]) -> Shape:
+    as_bart = axes[0] == "x" and len(maps) > 3 and (len(axes) == 3 or maps[2] == 1)
+    return maps[: len(axes)] if as_bart else maps[-len(axes) :]
+
+
+def _side(points: Array) -> tuple[int, str]:
+    """Samples 1/n apart along a readout are meant for n pixels. A curved readout may be sampled more finely
+    than that in places, or more coarsely than its neighbours lie, and so gives only a least size."""
+    count, ndim = math.prod(points.shape[:-1]), points.shape[-1]
+    filled = 8 * max(round((4 / math.pi * count) ** (1 / ndim) / 8), 1)
+    curved = []
+    for axis in sorted(range(points.ndim - 1), key=lambda axis: -points.shape[axis]):
+        if points.shape[axis] < 4:
+            continue
+        steps = np.linalg.norm(np.diff(points, axis=axis), axis=-1)
+        bends = np.linalg.norm(np.diff(points, 2, axis=axis), axis=-1)
+        if not (step := np.nanmedian(steps)) > 0:
+            continue
+        if np.nanquantile(bends, _MOST_STEPS) < _EQUAL * step and step * _LARGEST * points.shape[axis] > 1:
+            return 2 * math.ceil(0.5 / step - _EQUAL), ", from the spacing along the readout"
+        curved.append(2 * math.ceil(0.5 / np.nanquantile(steps, 0.95) - _EQUAL))
+    if curved and filled < max(curved) <= _LARGEST * filled:
+        return max(curved), ", from the spacing along the readout"
+    return filled, ", guessed from the number of samples"

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from .._core import Array, Shape
-from ..operators import NonUniformFourier
+from ..._core import Array, Shape
+from ...operators import NonUniformFourier
 
 _TERMS, _SMOOTHNESS = 16, 7.0
 _NEWTON_STEPS, _INNER_STEPS = 9, 12

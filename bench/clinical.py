@@ -1,0 +1,102 @@
+"""`recon` against BART, on a head that wraps round the field of view and on a cine."""
+
+import shutil
+import tempfile
+import warnings
+from pathlib import Path
+
+import cases
+import numpy as np
+from harness import quickest_good, snr, speedup
+from mri import bart
+
+import subnyq as sn
+from subnyq import simulate
+
+
+def centred(transform, x):
+    return np.fft.fftshift(transform(np.fft.ifftshift(x, (-2, -1)), norm="ortho"), (-2, -1))
+
+
+def folded_brain(columns=128):
+    """The root sum of squares, and k-space with every second line and the 24 central ones."""
+    coils = centred(np.fft.ifft2, cases.brain_kspace())
+    folded, width = np.zeros((*coils.shape[:2], columns), complex), coils.shape[2]
+    np.add.at(folded, (..., (np.arange(width) - width // 2 + columns // 2) % columns), coils)
+    offsets = np.arange(columns) - columns // 2
+    lines = (offsets % 2 == 0) | ((offsets >= -12) & (offsets < 12))
+    return np.linalg.norm(folded, axis=0), (centred(np.fft.fft2, folded) * lines).astype(np.complex64)
+
+
+def cine(n=128, frames=12, fraction=0.2, noise=0.01, seed=0):
+    """A body with a beating ventricle, and (coils, frames, n, n) k-space with other lines in each frame."""
+    rng, (y, x) = np.random.default_rng(seed), np.mgrid[-1 : 1 : n * 1j, -1 : 1 : n * 1j]
+    beat = np.cos(2 * np.pi * np.arange(frames) / frames)[:, None, None]
+    distance = np.hypot(x - 0.1 - 0.03 * beat, y + 0.1)
+    wall, blood = (
+        0.5 + 0.5 * np.tanh((r - distance) * n / 1.5) for r in (0.32 + 0.03 * beat, 0.2 + 0.06 * beat)
+    )
+    truth = simulate.mri_scene(n, seed) * (1 - wall) + 0.25 * wall + 0.7 * blood
+    offsets, mask = abs(np.arange(n) - n // 2 + 0.5), np.zeros((frames, n, 1), bool)
+    chance = (offsets > 2) / (4 + offsets)
+    for lines in mask:
+        lines[offsets < 2] = True
+        lines[rng.choice(n, round(fraction * n) - 4, replace=False, p=chance / chance.sum())] = True
+    k = centred(np.fft.fft2, simulate.coil_maps(n)[:, None] * truth)
+    k += noise * rng.standard_normal((*k.shape, 2)) @ [1, 1j] / np.sqrt(2)
+    return truth, (k * mask).astype(np.complex64)
+
+
+def score(x, truth):
+    """Of the magnitude at its best scale, as BART's is arbitrary."""
+    x = abs(x)
+    return snr(x * np.vdot(x, truth) / np.vdot(x, x), truth)
+
+
+def tuned(folder, truth, calibration, prior, weights, counts, image):
+    """A call of BART's whole pipeline at its quickest good setting, its SNR, and words for that."""
+
+    def calibrate():
+        for line in calibration:
+            bart(folder, line)
+
+    def pics(weight, count):
+        bart(folder, f"pics -S -i {count} -R {prior}:0:{weight} k maps x")
+        return image(sn.io.read(Path(folder, "x.cfl")))
+
+    calibrate()
+    trials = ((score(pics(w, count), truth), count, w) for w in weights for count in counts)
+    (quality, count, weight), best = quickest_good(trials)
+    words = f"{quality:.2f} (weight {weight}, {count} iterations; its best is {best:.2f})"
+    return lambda: (calibrate(), pics(weight, count)), words
+
+
+def against_two_sets(folder):
+    truth, k = folded_brain()
+    sn.io.write(Path(folder, "k.cfl"), k.transpose(1, 2, 0)[None])
+    settings = (0.0005, 0.001, 0.002, 0.004, 0.008), (10, 15, 20, 30, 50)
+    combined = lambda x: np.linalg.norm(x.squeeze(), axis=-1)  # noqa: E731
+    return truth, *tuned(folder, truth, ["ecalib -m2 k maps"], "W:6", *settings, combined)
+
+
+def against_temporal_tv(folder):
+    truth, k = cine()
+    sn.io.write(Path(folder, "k.cfl"), np.expand_dims(k.transpose(3, 2, 0, 1), (2, *range(4, 10))))
+    calibration = ["avg -w 1024 k mean", "ecalib -m1 mean maps"]
+    settings = (0.003, 0.01, 0.03), (50, 100, 200, 400)
+    return truth, *tuned(folder, truth, calibration, "T:1024", *settings, lambda x: x.squeeze().T)
+
+
+def rows():
+    if not shutil.which("bart"):
+        warnings.warn("BART is not installed, so its rows are left out", stacklevel=1)
+        return
+    for work, peer, case, goal in (
+        ("the brain folded to 128 columns", "`bart ecalib -m2` and `pics`", against_two_sets, None),
+        ("a cine of 12 frames, 20% sampled", "`bart ecalib` and `pics`, temporal TV", against_temporal_tv, 1),
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            truth, theirs, words = case(folder)
+            ours = lambda: sn.recon(Path(folder, "k.cfl"))  # noqa: E731
+            note = f"magnitude {score(ours().x, truth):.2f} dB against {words}"
+            yield speedup(f"`recon`, {work}", peer, np.float32, ours, theirs, goal, note, rounds=2)
