@@ -41,7 +41,7 @@ _VALUES: tuple[str, ...] = (
     "shape",
     "center",
 )
-_VALUES += ("time_axis", "whiten", "virtual_coils", "map_sets", "crop")
+_VALUES += ("time_axis", "whiten", "virtual_coils", "map_sets", "align", "crop")
 _SOLVER = ("sigma", "bounds", "max_iter", "tol")
 
 
@@ -86,6 +86,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--coords", metavar="FILE", help="where non-Cartesian samples lie")
     group.add_argument("--units", choices=list(UNITS), help="of the coordinates")
     group.add_argument("--density-weights", metavar="FILE", help="density compensation for them")
+    group.add_argument("--align", action=flag, help="whether to correct radial spokes that disagree")
     group.add_argument("--shape", type=_options.sizes, metavar="HxW", help="of the image; for sinograms too")
     group = parser.add_argument_group("sinograms")
     group.add_argument("--angles", metavar="FILE", help="in degrees (default: evenly over 180)")

@@ -16,6 +16,8 @@ _ELSEWHERE = 2  # a block away from the middle is preferred if it is this much s
 # The object wraps if, where the second eigenvalue is above this, the second vectors hold this share of a
 # coarse image's energy (an error of -30 dB), and this many times what the third vectors hold.
 _SECOND_VALUE, _SECOND_SHARE, _OVER_THIRD = 0.9, 1e-3, 4
+# The next eigenvalue is up to this share of the first. An error of 1% in a map costs decibels at low noise.
+_DAMPED, _PLAIN_STEPS, _CHEBYSHEV_STEPS = 0.75, 2, 7
 _BLOCK = 1 << 17  # matrix entries worked on at once, to stay in cache
 
 
@@ -173,14 +175,20 @@ def _projector_series(centre: Array, threshold: float) -> Array:
 
 
 def _top_eigenvectors(matrices: Array) -> tuple[Array, Array]:
-    """Power iteration on (coils, coils, pixels), from each matrix's largest column."""
+    """Power iteration on (coils, coils, pixels), from each matrix's largest column. Once the top
+    eigenvalue is roughly known, Chebyshev's recurrence damps those below it much sooner."""
     matrices = np.ascontiguousarray(matrices)
     strongest = np.einsum("iip->ip", matrices).real.argmax(axis=0)
     vectors, product = matrices[:, strongest, np.arange(len(strongest))], np.empty_like(matrices)
-    for _ in range(8):
-        vectors = vectors / np.maximum(np.linalg.norm(vectors, axis=0), 1e-20)
-        vectors = np.multiply(matrices, vectors, out=product).sum(axis=1)
-    values = np.linalg.norm(vectors, axis=0)
+    before, half = np.zeros_like(vectors), np.zeros(len(strongest), np.float32)
+    for step in range(_PLAIN_STEPS + _CHEBYSHEV_STEPS + 1):
+        size = np.maximum(np.linalg.norm(vectors, axis=0), 1e-10)
+        if step == _PLAIN_STEPS:
+            half, before = _DAMPED / 2 * size, 0 * before
+        vectors, before = vectors / size, before / size
+        image = np.multiply(matrices, vectors, out=product).sum(axis=1)
+        vectors, before = image - half * (vectors + half / 4 * before), vectors
+    vectors, values = image, np.linalg.norm(image, axis=0)
     return vectors / np.maximum(values, 1e-20), values
 
 

@@ -52,6 +52,7 @@ def recon(
     coords: ArrayLike | None = None,
     units: str | None = None,
     density_weights: ArrayLike | None = None,
+    align: bool | None = None,
     shape: Shape | None = None,
     angles: ArrayLike | None = None,
     center: float | None = None,
@@ -86,6 +87,7 @@ def recon(
         coords: Where the samples lie: `kx + 1j * ky`, or with their components on the first or last axis.
         units: Of `coords`: "cycles" or "radians" per pixel, or "pixels" for grid steps, as in BART.
         density_weights: Density compensation, one weight per sample.
+        align: False leaves radial spokes as they are, even if they disagree at the centre.
         shape: Of the image, for non-Cartesian samples and sinograms.
         angles: In degrees. By default evenly spread over 180.
         center: The detector column of the axis of rotation.

@@ -5,6 +5,6 @@ from ._scattered import UNITS, scattered
 
 _COMMON = ("maps", "coil_axis", "time_axis", "noise", "whiten", "virtual_coils")
 CARTESIAN_ARGUMENTS = (*_COMMON, "mask", "centered", "shift", "ndim", "map_sets", "calibration")
-SCATTERED_ARGUMENTS = (*_COMMON, "coords", "units", "shape", "density_weights")
+SCATTERED_ARGUMENTS = (*_COMMON, "coords", "units", "shape", "density_weights", "align")
 
 __all__ = ["CARTESIAN_ARGUMENTS", "SCATTERED_ARGUMENTS", "UNITS", "cartesian", "scattered"]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._core import Array, Shape, as_array, as_choice, as_shape, as_weights, complex_dtype
+from ..._core import Array, Shape, as_array, as_choice, as_flag, as_shape, as_weights, complex_dtype
 from ...io import Stored
 from ...operators import NonUniformFourier, Operator
 from .._job import Job, Request, dimensions
@@ -13,10 +13,10 @@ from ._layout import IMAGE_AXES, given_axis, scattered_roles, without_names
 from ._sampling import Frame, Sampler
 from ._slices import job_for
 from ._smooth_maps import smooth_maps
+from ._spokes import EQUAL, corrected, even_step, spoke_errors
 
 UNITS = {"cycles": "cycles per pixel", "radians": "radians per pixel", "pixels": "grid steps"}
-# A readout is straight and even if this share of its steps equal the one before, to this share of a step.
-_MOST_STEPS, _EQUAL = 0.8, 0.02
+_WIDE_STEP = 0.95  # the quantile of a curved readout's steps that is its spacing at full speed
 # A spacing is believed up to this many times the size that the samples could fill.
 _LARGEST = 4
 
@@ -86,6 +86,8 @@ class _Points(Sampler):
         if len(self.shape) != ndim:
             raise ValueError(f"shape must have {ndim} sizes, as the coordinates do, got {self.shape}")
         self.decisions["shape"] = dimensions(self.shape) + source
+        self.align = given["align"] is None or as_flag(given["align"], "align")
+        self.errors: dict[Shape, Array | None] = {}  # of each slice's spokes
         self.weights = None
         if given["density_weights"] is not None:
             sizes = {name: n for name, n in coords.sizes.items() if name != "component" and n > 1}
@@ -105,13 +107,28 @@ class _Points(Sampler):
         data, missing, sigma = self.request.samples(index, self.order)
         coords = self.coords.select(index).read((*self.inner, "component"))
         coords = coords / {"cycles": 1, "radians": 2 * np.pi, "pixels": np.array(self.shape)}[self.units]
+        data = data.astype(complex_dtype(data.dtype), copy=False)
+        if self.align and data.any():
+            data, coords = self._aligned(tuple(index[name] for name in self.places), data, missing, coords)
         placed = ~np.isnan(coords).any(axis=-1)
         if not placed.any():  # an operator needs a sample, if only a missing one
             placed.flat[0], coords = True, np.zeros_like(coords)
-        y = np.ascontiguousarray(data[:, placed], complex_dtype(data.dtype))
+        y = np.ascontiguousarray(data[:, placed])
         each = sigma[:, placed] if isinstance(sigma, np.ndarray) else sigma
         weights = None if self.weights is None else self.weights.select(index).read(self.inner)[placed]
         return Frame(y, missing[:, placed], each, coords[placed], weights)
+
+    def _aligned(self, place: Shape, data: Array, missing: Array, coords: Array) -> tuple[Array, Array]:
+        points = coords * self.shape
+        if place not in self.errors:
+            self.errors[place] = spoke_errors(data, missing, points)
+        # Coordinates out of range are left for the operator to refuse.
+        if (errors := self.errors[place]) is None or np.nanmax(np.abs(coords)) > 0.501:
+            return data, coords
+        delay, phase = np.abs(errors[:3]).max(), np.hypot(*errors[3:])
+        self.decisions["spokes"] = f"aligned, by up to {delay:.2f} grid steps and {phase:.2f} radians"
+        data, points = corrected(errors, data, points)
+        return data, (points / self.shape + 0.5) % 1 - 0.5  # an image's spectrum is periodic
 
     def operator(self, frame: Frame, maps: Array | None) -> Operator:
         return NonUniformFourier(frame.where, self.shape, maps, weights=frame.density)
@@ -167,15 +184,11 @@ def _side(points: Array) -> tuple[int, str]:
     filled = 8 * max(round((4 / math.pi * count) ** (1 / ndim) / 8), 1)
     curved = []
     for axis in sorted(range(points.ndim - 1), key=lambda axis: -points.shape[axis]):
-        if points.shape[axis] < 4:
-            continue
+        if (step := even_step(points, axis)) and step * _LARGEST * points.shape[axis] > 1:
+            return 2 * math.ceil(0.5 / step - EQUAL), ", from the spacing along the readout"
         steps = np.linalg.norm(np.diff(points, axis=axis), axis=-1)
-        bends = np.linalg.norm(np.diff(points, 2, axis=axis), axis=-1)
-        if not (step := np.nanmedian(steps)) > 0:
-            continue
-        if np.nanquantile(bends, _MOST_STEPS) < _EQUAL * step and step * _LARGEST * points.shape[axis] > 1:
-            return 2 * math.ceil(0.5 / step - _EQUAL), ", from the spacing along the readout"
-        curved.append(2 * math.ceil(0.5 / np.nanquantile(steps, 0.95) - _EQUAL))
+        if (steps > 0).any():
+            curved.append(2 * math.ceil(0.5 / np.quantile(steps[steps > 0], _WIDE_STEP) - EQUAL))
     if curved and filled < max(curved) <= _LARGEST * filled:
         return max(curved), ", from the spacing along the readout"
     return filled, ", guessed from the number of samples"
