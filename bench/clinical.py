@@ -48,8 +48,10 @@ def cine(n=128, frames=12, fraction=0.2, noise=0.01, seed=0):
 
 
 def score(x, truth):
-    """Of the magnitude at its best scale, as BART's is arbitrary."""
-    x = abs(x)
+    """Of the magnitude at its best scale, as BART's is arbitrary, and within the object: elsewhere a measured
+    reference is only noise."""
+    inside = truth > 0.1 * truth.max()
+    x, truth = abs(x)[inside], truth[inside]
     return snr(x * np.vdot(x, truth) / np.vdot(x, x), truth)
 
 
@@ -83,7 +85,7 @@ def against_temporal_tv(folder):
     truth, k = cine()
     sn.io.write(Path(folder, "k.cfl"), np.expand_dims(k.transpose(3, 2, 0, 1), (2, *range(4, 10))))
     calibration = ["avg -w 1024 k mean", "ecalib -m1 mean maps"]
-    settings = (0.003, 0.01, 0.03), (50, 100, 200, 400)
+    settings = (0.003, 0.01, 0.03), (50, 100, 200)
     return truth, *tuned(folder, truth, calibration, "T:1024", *settings, lambda x: x.squeeze().T)
 
 

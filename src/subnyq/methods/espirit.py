@@ -13,9 +13,12 @@ from .._core import Array, Shape, as_array, as_flag, as_integer, as_number, comp
 _SIZE, _THRESHOLD, _CROP = 24, 0.03, 0.8
 _LEAST_SIDE = 8
 _ELSEWHERE = 2  # a block away from the middle is preferred if it is this much stronger
-# The object wraps if, where the second eigenvalue is above this, the second vectors hold this share of a
-# coarse image's energy (an error of -30 dB), and this many times what the third vectors hold.
-_SECOND_VALUE, _SECOND_SHARE, _OVER_THIRD = 0.9, 1e-3, 4
+# A block that misses the echo's peak sees only edges, so flat regions have lower eigenvalues: by this factor.
+_OFF_PEAK = 0.6
+# The object wraps if second vectors, where they would be kept, hold this share of a coarse image's energy and
+# this many times what the third ones hold. A sliver of folded scalp gives 3e-4, and measured heads that do
+# not wrap 1e-5. A needless second set costs only time.
+_SECOND_SHARE, _OVER_THIRD = 2e-4, 3
 # The next eigenvalue is up to this share of the first. An error of 1% in a map costs decibels at low noise.
 _DAMPED, _PLAIN_STEPS, _CHEBYSHEV_STEPS = 0.75, 2, 7
 _BLOCK = 1 << 17  # matrix entries worked on at once, to stay in cache
@@ -36,37 +39,36 @@ def estimate_maps(
         centered: As in `Sense`; the maps come back in the same convention.
         size: The most of the centre to use, along each axis. At least 8 must have been sampled.
         threshold: Singular values below this share of the largest are taken for noise.
-        crop: Maps are zero where their eigenvalue, 1 within the object, is below this.
+        crop: Maps are zero where their eigenvalue, 1 within the object, is below this; or below 0.6
+            times this, if the block misses the peak of k-space.
     """
     kspace = as_array(kspace, "kspace")
     if kspace.ndim not in (3, 4):
         raise ValueError(f"kspace must have shape (coils, H, W) or (coils, D, H, W), got {kspace.shape}")
     size, crop = as_integer(size, "size", _LEAST_SIDE), as_number(crop, "crop", least=0, most=1)
     threshold, axes = as_number(threshold, "threshold", least=0, most=1), tuple(range(1, kspace.ndim))
-    centre = calibration_block(
-        kspace if as_flag(centered, "centered") else np.fft.fftshift(kspace, axes), size
-    )
-    centre = (centre / np.abs(centre).max()).astype(np.complex128)
-    maps = _maps(centre, _projector_series(centre, threshold), kspace.shape[1:], 1, crop)[0]
+    centre, reach = _block(kspace if as_flag(centered, "centered") else np.fft.fftshift(kspace, axes), size)
+    maps = _maps(centre, _projector_series(centre, threshold), kspace.shape[1:], 1, crop * reach)[0]
     if not maps.any():
         raise ValueError(f"kspace gives no coil maps: no eigenvalue reaches crop={crop:g}")
     maps = maps.astype(complex_dtype(kspace.dtype), copy=False)
     return maps if centered else np.fft.ifftshift(maps, axes)
 
 
-def map_sets(centre: Array, shape: Shape, sets: int | None) -> Array:
-    """Centred maps, `(sets, coils, *shape)`, from a `calibration_block`; all zero if it shows no object.
+def map_sets(kspace: Array, shape: Shape, sets: int | None) -> Array:
+    """Centred maps, `(sets, coils, *shape)`, from centred k-space of any size; zero if it shows no object.
 
     Where the object wraps round the field of view, a pixel holds two places with different sensitivities,
     and a second eigenvalue reaches 1. By default there are two sets only then.
     """
-    centre = (centre / np.abs(centre).max()).astype(np.complex128)
+    centre, reach = _block(kspace, _SIZE)
     series = _projector_series(centre, _THRESHOLD)
-    return _maps(centre, series, shape, sets or 1 + _wraps(centre, series), _CROP)
+    return _maps(centre, series, shape, sets or 1 + _wraps(centre, series), _CROP * reach)
 
 
-def calibration_block(kspace: Array, size: int = _SIZE) -> Array:
-    """A fully sampled box of centred k-space: round the middle, or else where the signal is."""
+def _block(kspace: Array, size: int) -> tuple[Array, float]:
+    """A fully sampled box, scaled to 1: round the middle, or else where the signal is. Also the eigenvalue
+    that it can be relied on to give within the object."""
     mask, power = np.asarray(kspace.any(axis=0)), (np.abs(kspace / (peak(kspace) or 1)) ** 2).sum(axis=0)
     least = [min(_LEAST_SIDE, n) for n in mask.shape]
     box = _grown(mask, [slice(n // 2, n // 2 + 1) for n in mask.shape], size)
@@ -82,7 +84,9 @@ def calibration_block(kspace: Array, size: int = _SIZE) -> Array:
             f"{'x'.join(map(str, sides)) if any(sides) else 'none'}, need {_LEAST_SIDE} along each axis. "
             "Check whether it is centred, or supply maps"
         )
-    return kspace[(slice(None), *box)]
+    centre = kspace[(slice(None), *box)]
+    reach = _OFF_PEAK if _ELSEWHERE * power[box].max() < power.max() else 1.0
+    return (centre / np.abs(centre).max()).astype(np.complex128), reach
 
 
 def _grown(mask: Array, box: list[slice], size: int) -> tuple[slice, ...]:
@@ -130,7 +134,7 @@ def _wraps(centre: Array, series: Array) -> bool:
     values, vectors = np.linalg.eigh(_on_grid(series, shape).reshape(-1, coils, coils))
     image = _on_grid(np.moveaxis(centre, 0, -1), shape).reshape(-1, coils)
     energy = np.abs(np.einsum("pcs,pc->ps", vectors.conj(), image)) ** 2
-    second, third = energy[values[:, -2] > _SECOND_VALUE].sum(axis=0)[[-2, -3]]
+    second, third = energy[values[:, -2] > _CROP].sum(axis=0)[[-2, -3]]
     return bool(second > max(_SECOND_SHARE * energy.sum(), _OVER_THIRD * third))
 
 

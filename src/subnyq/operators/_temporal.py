@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from .._core import Array, Shape, empty, real_dtype, without_ones
-from ._dictionary import Basis, WaveletDictionary, default_dictionary
+from .._core import Array, DType, Shape, corner, empty, real_dtype, without_ones
+from ._dictionary import Basis, WaveletDictionary, _DictionaryPlan, default_dictionary
+from ._plans import Plan
 
 # Along time, Haar's basis at a shift (for sudden changes) or, for None, cosines (for smooth ones); and the
 # basis within the frame. What moves is a few pixels at edges, so one basis is the pixels themselves: without
@@ -44,6 +45,15 @@ class _TemporalBasis(Basis):
         super().adjoint(self._mixed(self.matrix.T, y), out, add)
 
 
+class _TemporalPlan(_DictionaryPlan):
+    def forward(self, x: Array, out: Array) -> None:
+        out.fill(0)
+        for basis, padded in zip(self.bases, out, strict=True):
+            coefficients = empty(basis.shape, x.dtype)
+            basis.forward(x, coefficients)
+            padded[corner(basis.shape)] = coefficients
+
+
 class TemporalDictionary(WaveletDictionary):
     """A Parseval frame for a `shape` whose first axis is time and whose last `ndim` axes are a frame."""
 
@@ -64,6 +74,9 @@ class TemporalDictionary(WaveletDictionary):
             _TemporalBasis(matrix, name, shape, self.levels, ndim, 1 / math.sqrt(len(_PAIRS)))
             for matrix, (_, name) in zip(self._matrices, _PAIRS, strict=True)
         ]
+
+    def _plan(self, dtype: DType) -> Plan:
+        return _TemporalPlan(self._bases)
 
     def _separate_bases(self) -> list[Basis]:
         return self._bases_for(*without_ones(self.input_shape, self.ndim))

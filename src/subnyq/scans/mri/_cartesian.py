@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._core import Array, Index, as_flag, as_mask, broadcast, complex_dtype, fft
 from ...io import Stored
-from ...methods import calibration_block, map_sets
+from ...methods import map_sets
 from ...operators import Fourier, Operator, Sense
 from .._job import Job, Request, dimensions
 from ._layout import (
@@ -144,10 +144,8 @@ class _Grid(Sampler):
         if (reference := self.request.given["calibration"]) is not None:
             lines = reference.select(index).read(self.order)
             with contextlib.suppress(ValueError):  # the image's own lines may still do
-                block = calibration_block(
-                    self._oriented(lines if mixing is None else np.tensordot(mixing, lines, 1))
-                )
-                return map_sets(block, self.shape, sets), "ESPIRiT, from the separate calibration scan"
+                lines = self._oriented(lines if mixing is None else np.tensordot(mixing, lines, 1))
+                return map_sets(lines, self.shape, sets), "ESPIRiT, from the separate calibration scan"
         # Contrasts could cancel, so they are pooled only as a last resort.
         *preferred, last = [*series, *[[frame for frames in series for frame in frames]] * (len(series) > 1)]
         for frames in preferred:
@@ -161,11 +159,8 @@ class _Grid(Sampler):
         for frame in frames:
             total[:, frame.where] += frame.y
             visits[:, frame.where] += ~frame.missing
-        block = calibration_block(total / np.maximum(visits, 1))
-        source = f"ESPIRiT, from a fully sampled block of {dimensions(block.shape[1:])}"
-        return map_sets(block, self.shape, sets), source + f", pooled over {len(frames)} frames" * (
-            len(frames) > 1
-        )
+        source = f"pooled over {len(frames)} frames" if len(frames) > 1 else "from the fully sampled centre"
+        return map_sets(total / np.maximum(visits, 1), self.shape, sets), f"ESPIRiT, {source}"
 
     def describe(self) -> str:
         share = self.sampled / math.prod((*self.stack.values(), *self.shape))

@@ -126,29 +126,38 @@ class _Slices:
             if not self.together:
                 return
             maps = np.ones((1, len(series[0][0].y), *sampling.shape)) if sampling.coils > 1 else None
-        if self.maps is not None:
-            self.notes["maps"]["given"] += 1
-        last: tuple[Frame, Operator] | None = None
         for row, frames in zip(indices, series, strict=True):
-            parts = []
-            for index, frame in zip(row, frames, strict=True):
-                if self.maps is not None:
-                    maps = self.maps.select(index).read(("map", "coil", *sampling.axes))
-                    maps = (
-                        maps
-                        if mixing is None
-                        else np.einsum("vc,sc...->sv...", mixing.astype(frame.y.dtype), maps)
-                    )
-                    if not maps.any():  # of an empty slice
-                        maps, frame = np.ones_like(maps), dataclasses.replace(frame, y=0 * frame.y)
-                # An operator's preconditioner is costly to find, and serves every frame on its trajectory.
-                reusable = self.maps is None and not self.real and frame.density is None
-                if not (reusable and last and np.array_equal(last[0].where, frame.where)):
-                    last = frame, self._operator(frame, maps)
-                parts.append(
-                    _part(tuple(index[name] for name in sampling.stack), frame, last[1], len(sampling.shape))
-                )
-            yield parts
+            if self.maps is not None:
+                pairs = [self._with_given_maps(*pair, mixing) for pair in zip(row, frames, strict=True)]
+            else:
+                pairs = self._with_own_maps(frames, maps)
+            positions = (tuple(index[name] for name in sampling.stack) for index in row)
+            yield [_part(at, *pair, len(sampling.shape)) for at, pair in zip(positions, pairs, strict=True)]
+
+    def _with_given_maps(
+        self, index: dict[str, int], frame: Frame, mixing: Array | None
+    ) -> tuple[Frame, Operator]:
+        assert self.maps is not None
+        self.notes["maps"]["given"] += 1
+        maps = self.maps.select(index).read(("map", "coil", *self.sampling.axes))
+        if mixing is not None:
+            maps = np.einsum("vc,sc...->sv...", mixing.astype(frame.y.dtype), maps)
+        if not maps.any():  # of an empty slice
+            maps, frame = np.ones_like(maps), dataclasses.replace(frame, y=0 * frame.y)
+        return frame, self._operator(frame, maps)
+
+    def _with_own_maps(self, frames: list[Frame], maps: Array | None) -> list[tuple[Frame, Operator]]:
+        if maps is not None and self.real:  # their phase is arbitrary, so they can take the image's
+            rough = (self.sampling.rough_image(self._operator(frame, maps), frame.y) for frame in frames)
+            maps = maps * _smooth_phase(functools.reduce(np.add, rough))
+        pairs = [(frames[0], self._operator(frames[0], maps))]
+        for frame in frames[1:]:
+            # A preconditioner is costly to find, and serves every frame on its trajectory.
+            before, op = pairs[-1]
+            pairs.append(
+                (frame, op if np.array_equal(before.where, frame.where) else self._operator(frame, maps))
+            )
+        return pairs
 
     def _mixing(self, frames: list[Frame]) -> Array | None:
         matrix = None
@@ -191,10 +200,7 @@ class _Slices:
         sampling = self.sampling
         if maps is not None and len(maps) > 1:
             return MapSets(sampling.operator(frame, None), maps)
-        op = sampling.operator(frame, None if maps is None else maps[0])
-        if maps is None or self.maps is not None or not self.real:
-            return op
-        return sampling.operator(frame, maps[0] * _smooth_phase(sampling.rough_image(op, frame.y)))
+        return sampling.operator(frame, None if maps is None else maps[0])
 
 
 def _is_noise(frame: Frame) -> bool:
