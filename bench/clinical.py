@@ -76,7 +76,7 @@ def tuned(folder, truth, calibration, prior, weights, counts, image):
 def against_two_sets(folder):
     truth, k = folded_brain()
     sn.io.write(Path(folder, "k.cfl"), k.transpose(1, 2, 0)[None])
-    settings = (0.0005, 0.001, 0.002, 0.004, 0.008), (10, 15, 20, 30, 50)
+    settings = (0.004, 0.006, 0.008, 0.011, 0.016), (10, 15, 20, 30, 50)
     combined = lambda x: np.linalg.norm(x.squeeze(), axis=-1)  # noqa: E731
     return truth, *tuned(folder, truth, ["ecalib -m2 k maps"], "W:6", *settings, combined)
 

@@ -94,6 +94,7 @@ def test_bad_selections(path, index, message):
 @pytest.mark.parametrize("mode", ["separate", None])
 def test_separate_calibration_of_another_contrast(path, mode):
     reference = readouts(kspace(3j * np.sqrt(HEAD)), range(8, 24), flag="PARALLEL_CALIBRATION")
+    reference.append(readout(noise((4, 256), complex), flag="NOISE_MEASUREMENT"))
     write_mrd(path, reference + readouts(kspace(), range(0, N, 2)), header(mode=mode))
     result = sn.recon(path, **QUICK)
     assert "separate" in result.info["decisions"]["maps"]
@@ -162,6 +163,23 @@ def test_a_stack_of_stars(path):
         quality(sn.recon(write_mrd(path, lines, header((N, N, 4), trajectory="radial")), **QUICK).x, volume)
         > 15
     )
+
+
+def test_spokes_in_three_dimensions_may_count_with_both_steps(path):
+    points = (noise((6, 1, 3)).clip(-1, 1) * np.linspace(-0.5, 0.5, 8)[:, None]).astype("f4")
+    lines = [readout(np.ones((1, 8)), j % 3, traj=points[j], kspace_encode_step_2=j // 3) for j in range(6)]
+    write_mrd(path, lines, header((8, 3, 2), recon=((8, 8, 8), (64, 64, 64)), trajectory="radial"))
+    scan = sn.read_scan(path)
+    np.testing.assert_array_equal(scan.read("coords"), points.transpose(2, 0, 1)[::-1])
+    assert (scan.geometry.spacing, scan.units) == ((8, 8, 8), {"coords": "cycles", "geometry": "mm"})
+
+
+def test_slices_in_the_place_of_kz_go_back_there(tmp_path):
+    images = np.stack([HEAD, HEAD[::-1], HEAD.T])
+    io.write(tmp_path / "k.cfl", (kspace(images[:, None]) * LINES).transpose(2, 3, 0, 1))
+    scan = sn.read_scan(tmp_path / "k.cfl")
+    scan.write(tmp_path / "x.cfl", sn.recon(scan, **QUICK))
+    assert quality(io.read(tmp_path / "x.cfl"), images.transpose(1, 2, 0)) > 28
 
 
 def test_a_trajectory_must_be_stored(path):

@@ -44,12 +44,12 @@ class _Acquisitions:
         if not records.size:
             raise Refusal("has no acquisitions")
         heads = []
-        reaches: list[float] = []
+        reaches: list[tuple[float, float]] = []
         for start in range(0, len(records), BLOCK):
             block = records[start : start + BLOCK]
             heads.append(block["head"].copy())
             reaches += map(_reach, block)
-        self.heads, self.reaches = np.concatenate(heads), np.array(reaches)
+        self.heads, (self.reaches, self.depths) = np.concatenate(heads), np.array(reaches).T
         self.encoding = self.encodings[0]
         self.image, self.calibration = self._sorted()
         if noise_only:
@@ -140,12 +140,13 @@ class _Acquisitions:
         return ("coil", *axes, "sample"), dataclasses.replace(lines, absent=math.nan)
 
 
-def _reach(record: Any) -> float:
-    """How far the trajectory goes along x or y."""
+def _reach(record: Any) -> tuple[float, float]:
+    """How far the trajectory goes along x or y, and how far below zero in any third component."""
     ndim = int(record["head"]["trajectory_dimensions"])
     if ndim < 2 or "traj" not in record.dtype.names or record["traj"].size % ndim:
-        return 0.0
-    return float(np.abs(record["traj"].reshape(-1, ndim)[:, :2]).max(initial=0))
+        return 0.0, 0.0
+    points = record["traj"].reshape(-1, ndim)
+    return float(np.abs(points[:, :2]).max(initial=0)), -float(points[:, 2:3].min(initial=0))
 
 
 def describe(group: Any, source: Source) -> Entry:
@@ -187,7 +188,7 @@ def recording(group: Any, source: Source, lazily: Callable[..., Stored]) -> Reco
         grid = tuple(arrays["data"].sizes.get(name, 1) for name in ("kx", "ky", "kz"))
     else:
         names, lines = file.in_turn(file.image, outer)
-        arrays["data"], (grid, encoding) = stored(names, lines), _image_grid(encoding)
+        arrays["data"], (grid, encoding) = stored(names, lines), _image_grid(file)
         path = _Trajectory(file, lines, grid)
         arrays["coords"] = lazily(("component", *names[1:]), path.shape, np.dtype(np.float32), path.read)
         kind, settings = "non-cartesian", {"units": "cycles"}
@@ -235,13 +236,19 @@ def _reference(file: _Acquisitions, slices: np.ndarray) -> tuple[tuple[str, ...]
     return file.cartesian(numbers, outer, file.encodings[space if space < len(file.encodings) else 0])
 
 
-def _image_grid(encoding: Encoding) -> tuple[tuple[int, ...], Encoding]:
+def _image_grid(file: _Acquisitions) -> tuple[tuple[int, ...], Encoding]:
     """Off the grid, an encoded matrix that is not square counts samples and readouts, not pixels."""
-    (x, y, z), recon = encoding.matrix, encoding.recon_matrix
-    if x and x == y:
-        return (x, y, z or 1), encoding
-    field = (*encoding.recon_field[:2], encoding.field[2])
-    return (*recon[:2], z or 1), dataclasses.replace(encoding, field=field)
+    encoding, heads = file.encoding, file.heads[file.image]
+    (x, y, z), field = encoding.matrix, encoding.field
+    if not x or x != y:
+        (x, y, z), field = encoding.recon_matrix, encoding.recon_field
+    if file.depths[file.image].any():
+        z = z if z > 1 else 0
+    elif np.ptp(heads["idx"][_STEPS[1]]):
+        z, field = _phase_axis(heads, encoding, 2)[0], (*field[:2], encoding.field[2])
+    else:
+        z = 1
+    return (x, y, z), dataclasses.replace(encoding, field=field)
 
 
 class _Trajectory:
@@ -253,13 +260,12 @@ class _Trajectory:
         if not 0 < reach < math.inf or (heads["trajectory_dimensions"] != stored).any():
             raise Refusal(f"has a {file.trajectory:.40} trajectory, but its acquisitions do not store it")
         self.lines = dataclasses.replace(lines, shape=(stored, *lines.shape[1:]), field="traj")
-        self.partitions, self.ndim = None, 2  # a third component of a slice is its density weights
-        if np.ptp(heads["idx"][_STEPS[1]]) and (stored == 2 or grid[2] > 1):  # a stack of stars or spirals
+        # A third component that is never negative is density weights.
+        self.partitions, self.ndim = None, 3 if file.depths[file.image].any() else 2
+        if self.ndim == 2 and np.ptp(heads["idx"][_STEPS[1]]):  # a stack of stars or spirals
             length, places = _phase_axis(heads, file.encoding, 2)
             self.partitions = np.zeros(lines.shape[1:-1], np.float32)
             self.partitions[tuple(lines.places.T)] = (places - length // 2) / length
-        elif stored > 2 and grid[2] > 1:
-            self.ndim = 3
         self.shape = (self.ndim + (self.partitions is not None), *lines.shape[1:])
         self.units = np.array(_units(reach, grid)[: self.ndim], np.float32)
 

@@ -104,7 +104,10 @@ class Scan:
         replaced, as in `io.write`."""
         if not isinstance(result, Result) or "axes" not in result.info:
             raise TypeError(f"result must come from recon, got {result!r:.60}")
-        write_image(path, result.x, result.info["axes"], self.geometry, inputs)
+        axes = result.info["axes"]
+        if self._recording.format == "BART" and axes == ("2", "row", "column"):
+            axes = ("z", "x", "y")  # slices that stood in the place of kz go back there
+        write_image(path, result.x, axes, self.geometry, inputs)
 
     def _summary(self) -> str:
         recording, sizes = self._recording, self._recording.arrays["data"].sizes

@@ -12,7 +12,7 @@ _MOST_COILS = 128
 _FEW_LOST = 0.2  # of the samples; more NaN than this are the mask
 _FLAT = 10  # the most that the energy peaks along an axis of coils or slices
 _LEAST_PEAK = 1.5  # along an axis of k-space, however short
-_STILL = 0.1  # frames differ from their mean by less than this share of their energy; slices by more
+_STILL = 0.1  # each frame differs from the others by less than this share of its energy; slices by more
 IMAGE_AXES = ("depth", "row", "column")
 
 
@@ -61,7 +61,7 @@ def cartesian_roles(request: Request, decisions: dict[str, str]) -> dict[str, st
         ndim = len(rest) if len(rest) < 3 else 2 if rest[-3] in flat else 3
     ndim = as_integer(ndim, "ndim", 1, min(len(rest), 3))
     if given["time_axis"] is None:
-        time = next((a for a in rest[:-ndim] if _are_frames(data, a, given["mask"])), None)
+        time = next((a for a in rest[:-ndim] if _are_frames(data, a)), None)
     roles = [(coil, "coil"), (time, "time"), *zip(rest[-ndim:], IMAGE_AXES[-ndim:], strict=True)]
     return {str(axis): name for axis, name in roles if axis is not None}
 
@@ -92,18 +92,19 @@ def _peaked(data: Array, axis: int, centred: bool, exactly: bool = False) -> boo
     return all(side[0] >= side[-1] for side in sides if side.size)
 
 
-def _are_frames(data: Array, axis: int, mask: Any) -> bool:
+def _are_frames(data: Array, axis: int) -> bool:
     """Frames are sampled in different places, and nearly agree where they meet."""
     frames = np.moveaxis(data, axis, 0) / np.abs(data).max()
     frames = frames[frames.reshape(len(frames), -1).any(axis=1)]
     sampled = frames != 0
     visits = sampled.sum(axis=0)
-    if mask is not None or np.count_nonzero(sampled) > 0.9 * len(frames) * np.count_nonzero(visits):
+    if np.count_nonzero(sampled) > 0.9 * len(frames) * np.count_nonzero(visits):
         return False
     met, counts = frames[:, visits > 1], visits[visits > 1]
-    energy = float(np.sum(np.abs(met) ** 2))
-    scatter = np.sum(np.abs(met) ** 2, axis=0) - np.abs(met.sum(axis=0)) ** 2 / counts
-    return float(np.sum(scatter * counts / (counts - 1))) <= _STILL * energy
+    others = (met.sum(axis=0) - met) / (counts - 1).astype(np.float32)
+    return bool(
+        np.all(np.sum(np.abs((met - others) * (met != 0)) ** 2, 1) <= _STILL * np.sum(np.abs(met) ** 2, 1))
+    )
 
 
 def scattered_roles(request: Request, samples: Shape) -> dict[str, str]:
