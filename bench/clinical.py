@@ -83,10 +83,12 @@ def against_two_sets(folder):
 
 def against_temporal_tv(folder):
     truth, k = cine()
-    sn.io.write(Path(folder, "k.cfl"), np.expand_dims(k.transpose(3, 2, 0, 1), (2, *range(4, 10))))
+    sn.io.write(Path(folder, "k.cfl"), np.expand_dims(k.transpose(2, 3, 0, 1), (2, *range(4, 10))))
     calibration = ["avg -w 1024 k mean", "ecalib -m1 mean maps"]
-    settings = (0.003, 0.01, 0.03), (50, 100, 200)
-    return truth, *tuned(folder, truth, calibration, "T:1024", *settings, lambda x: x.squeeze().T)
+    settings = (0.005, 0.01, 0.02), (100, 200, 400)
+    return truth, *tuned(
+        folder, truth, calibration, "T:1024", *settings, lambda x: np.moveaxis(x.squeeze(), -1, 0)
+    )
 
 
 def rows():

@@ -69,6 +69,21 @@ def test_compression_costs_under_a_twentieth_of_a_decibel(every, sigma):
     assert quality(fewer.x, head) > quality(every_coil.x, head) - 0.05
 
 
+@pytest.mark.slow
+def test_whitening_by_a_measured_covariance_survives_compression(data_dir):
+    scan, head = sn.io.read(data_dir / "coil_noise.cfl"), simulate.mri_scene(64)
+    colour = np.linalg.cholesky(np.cov(scan.squeeze().T))
+    k = kspace(head, simulate.coil_maps(64, 16), 0)
+    k = (k + np.tensordot(0.12 * colour / np.linalg.norm(colour), noise(k.shape, complex), 1)) * lines(
+        64, 3, 16
+    )
+    fewer, every_coil = (sn.recon(k, noise=scan, virtual_coils=count) for count in (None, "all"))
+    assert "compression" in fewer.info["decisions"]
+    assert quality(fewer.x, head) > max(
+        quality(every_coil.x, head) - 0.05, quality(sn.recon(k).x, head) + 0.5
+    )
+
+
 def test_given_maps_are_compressed_with_the_data():
     maps = simulate.coil_maps(N, 12)
     result = sn.recon(kspace(maps=maps) * LINES, maps=maps, virtual_coils=6, **QUICK)
@@ -88,11 +103,12 @@ def test_calibration_from_an_off_centre_block(shift):
 
 @pytest.mark.parametrize("nothing", ["zeros", "NaN", "noise"])
 def test_an_empty_slice_does_not_stop_a_stack(nothing):
-    k = kspace(STACK[:, None] * np.array([1, 0, 1])[:, None, None, None]) * LINES
+    heads = np.stack([HEAD, 0 * HEAD, simulate.mri_scene(N, 1)])
+    k = kspace(heads[:, None], simulate.coil_maps(N, 16 if nothing == "noise" else 4)) * LINES
     k[1] *= {"zeros": 0, "NaN": np.nan, "noise": 1}[nothing]
-    result = sn.recon(k, coil_axis=1)
+    result = sn.recon(k)
     assert result.converged
-    assert quality(result.x[::2], STACK[::2]) > 28
+    assert quality(result.x[::2], heads[::2]) > 28
     assert abs(result.x[1]).max() < 5 * SIGMA
 
 

@@ -13,6 +13,8 @@ _FEW_LOST = 0.2  # of the samples; more NaN than this are the mask
 _FLAT = 10  # the most that the energy peaks along an axis of coils or slices
 _LEAST_PEAK = 1.5  # along an axis of k-space, however short
 _STILL = 0.1  # each frame differs from the others by less than this share of its energy; slices by more
+# Likeness is judged on this strongest share of the samples, without what is this faint beside the brightest.
+_STRONG, _FAINT = 0.25, 0.01
 IMAGE_AXES = ("depth", "row", "column")
 
 
@@ -172,13 +174,21 @@ def _coil_axis(data: Array, missing: Array, peaks: list[float], time: int | None
 
 def _least_alike(data: Array, axes: list[int]) -> int:
     """Neighbouring slices are more alike than neighbouring coils, which see the object from other sides."""
-    grid = tuple(a for a in range(data.ndim) if a not in axes)
+    data = np.moveaxis(data, axes, range(len(axes))).reshape(*(data.shape[a] for a in axes), -1)
     data = data / np.abs(data).max()
-    data /= np.sqrt(np.sum(np.abs(data) ** 2, grid, keepdims=True)) + 1e-30
+    power = np.sum(np.abs(data) ** 2, tuple(range(len(axes))))
+    data = data[..., power >= np.quantile(power, 1 - _STRONG)]
+    sizes = np.linalg.norm(data, axis=-1, keepdims=True)
+    data /= sizes + 1e-30
 
     def unlikeness(axis: int) -> float:
-        products = np.sum(np.delete(data, 0, axis) * np.delete(data, -1, axis).conj(), grid)
-        return 1 - float(np.abs(products).mean())
+        """Of those that hold a signal: an empty slice is like nothing else."""
+        at = axes.index(axis)
+        energy = _profile(sizes**2, at)
+        bright = energy >= min(_FAINT * energy.max(), np.sort(energy)[-2])
+        kept, weights = (np.compress(bright, values, at) for values in (data, sizes[..., 0]))
+        products = np.abs(np.sum(np.delete(kept, 0, at) * np.delete(kept, -1, at).conj(), -1))
+        return 1 - float(np.average(products, weights=np.delete(weights, 0, at) + 1e-30))
 
     (least, coils), (next_least, other), *_ = sorted(((unlikeness(a), a) for a in axes), reverse=True)
     if least < 2 * next_least:

@@ -99,10 +99,12 @@ def mixed(frame: Frame, matrix: Array) -> Frame:
     )
 
 
-def with_own_profile(maps: Array, matrix: Array) -> Array:
+def with_own_profile(maps: Array, matrix: Array, white: Array) -> Array:
     """Maps of mixed coils, rescaled so that those of the real coils are orthonormal: the image then has the
-    shading that it would have had without whitening."""
-    real = np.einsum("cv,sv...->sc...", np.linalg.pinv(matrix).astype(maps.dtype), maps)
+    shading that it would have had without whitening. `matrix` is `white`, and then any compression."""
+    colour = np.linalg.pinv(white)
+    back = colour @ (matrix @ colour).conj().T
+    real = np.einsum("cv,sv...->sc...", back.astype(maps.dtype), maps)
     maps = maps.copy()
     for k in range(len(maps)):
         for earlier in range(k):

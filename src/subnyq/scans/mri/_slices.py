@@ -115,12 +115,14 @@ class _Slices:
         series = [[sampling.frame(index) for index in row] for row in indices]
         everything = [frame for frames in series for frame in frames]
         empty = not any(frame.y.any() for frame in everything)
-        mixing, maps = None if empty else self._mixing(everything), None
+        maps, (mixing, white) = None, (None, None) if empty else self._mixing(everything)
         if mixing is not None:
             series = [[_mixing.mixed(frame, mixing) for frame in frames] for frames in series]
         if self.maps is None and sampling.coils > 1 and not empty:
             maps = self._calibrate(place, series, mixing)
             empty = not maps.any()
+            if mixing is not None and white is not None:
+                maps = _mixing.with_own_profile(maps, mixing, white)
         if empty:
             self.notes["empty"]["no object, so the image is zero"] += 1
             if not self.together:
@@ -159,33 +161,37 @@ class _Slices:
             )
         return pairs
 
-    def _mixing(self, frames: list[Frame]) -> Array | None:
-        matrix = None
+    def _mixing(self, frames: list[Frame]) -> tuple[Array | None, Array | None]:
+        """The matrix that mixes the coils, and the part of it that whitens them."""
+        white = None
         if _mixing.differ_by_coil(frames):
             if (self.count or math.inf) < self.sampling.coils:
                 raise ValueError("virtual_coils cannot mix coils that were given different sigmas")
-            return None
+            return None, None
         if self.noise is not None:
-            matrix = _mixing.whitening(self.noise, frames)
-            frames = [_mixing.mixed(frame, matrix) for frame in frames]
+            white = _mixing.whitening(self.noise, frames)
+            frames = [_mixing.mixed(frame, white) for frame in frames]
             spread = np.sqrt(np.linalg.eigvalsh(self.noise).clip(0) / self.noise.diagonal().real.mean())
             self.notes["whitening"][
                 f"by the noise scan, whose modes span {spread[0]:.2f} to {spread[-1]:.2f} of its mean"
             ] += 1
         if (rows := _mixing.compression(frames, self.count)) is not None:
             self.notes["compression"][f"to {len(rows)} virtual coils"] += 1
-            matrix = rows if matrix is None else rows @ matrix
-        return matrix
+            return rows if white is None else rows @ white, white
+        return white, white
 
     def _calibrate(self, place: dict[str, int], series: list[list[Frame]], mixing: Array | None) -> Array:
         """Contrasts share their maps, and so keep their ratios in phase as in size."""
         series = sorted(series, key=lambda frames: -math.hypot(*(norm(frame.y) for frame in frames)))
-        maps, source = self.sampling.calibrate(place, series, mixing, self.sets)
+        only_noise = bool(place) and _is_noise(series[0][0])
+        maps, source = self.sampling.calibrate(
+            place, series, mixing, self.sets or (1 if only_noise else None)
+        )
         if not maps.any():
             trouble = "no coil maps: check the coil axis, or supply maps"
             if not place:
                 raise ValueError(f"the data give {trouble}")
-            if not _is_noise(series[0][0]):
+            if not only_noise:
                 warn(f"slice {', '.join(map(str, place.values()))} was left black, as it gives {trouble}")
             return maps
         source += "; two sets, as the object wraps round" * (len(maps) > 1 and self.sets is None)
@@ -193,8 +199,7 @@ class _Slices:
         self.notes["maps"][
             source + "; they take the image's phase, as bounds declare it real" * self.real
         ] += 1
-        maps = maps.astype(series[0][0].y.dtype, copy=False)
-        return maps if mixing is None or self.noise is None else _mixing.with_own_profile(maps, mixing)
+        return maps.astype(series[0][0].y.dtype, copy=False)
 
     def _operator(self, frame: Frame, maps: Array | None) -> Operator:
         sampling = self.sampling
