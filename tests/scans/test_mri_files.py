@@ -108,6 +108,7 @@ def test_interleaved_repetitions_calibrate_together(path):
     assert quality(together, [HEAD] * 4) > quality(apart, [HEAD] * 4) + 1 > 28
 
 
+@pytest.mark.slow
 def test_the_noise_scan_whitens_and_the_shading_stays(path):
     mixing = np.diag([1, 1, 8, 1]) @ (np.eye(4) + 0.3j * np.eye(4, k=1)) * 0.01
     k = kspace(sigma=0) + np.tensordot(mixing, noise((4, N, N), complex), 1)
@@ -140,7 +141,8 @@ def test_sparse_headers(path, xml):
     np.testing.assert_array_equal(sn.read_scan(write_mrd(path, readouts(k, range(N)), xml)).read(), k)
 
 
-@pytest.mark.parametrize("unit", [1, 2 * np.pi, pytest.param(N, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("unit", [1, 2 * np.pi, N])
+@pytest.mark.slow
 def test_radial_frames_with_their_own_spokes(path, unit):
     points = spokes(N, 41)
     y = sn.NonUniformFourier(points, HEAD.shape).forward(HEAD)
@@ -276,6 +278,7 @@ def test_barts_axes_in_and_out(tmp_path, axis, name):
 
 
 @pytest.mark.parametrize("order", [(0, 1, 2), (1, 2, 0), (0, 1, 2, 3), (2, 3, 0, 1)])
+@pytest.mark.slow
 def test_any_array_may_have_been_saved_as_cfl(tmp_path, order):
     k = (kspace(np.stack([HEAD, HEAD[::-1]])[:, None]) * LINES)[0 if len(order) == 3 else ...].transpose(
         order

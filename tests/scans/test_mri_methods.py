@@ -92,6 +92,7 @@ def test_given_maps_are_compressed_with_the_data():
 
 
 @pytest.mark.parametrize("shift", [0, 12])
+@pytest.mark.slow
 def test_calibration_from_an_off_centre_block(shift):
     """The block misses the middle; with a shift, the echo has moved there too."""
     head, maps = simulate.mri_scene(64), simulate.coil_maps(64, 6)
@@ -129,6 +130,7 @@ def test_fading_echoes_in_a_bare_array_are_no_volume(centred):
     )
 
 
+@pytest.mark.slow
 def test_options_for_the_whole_stack_still_apply():
     k, seen = kspace(STACK, 1) * LINES, []
     given = {"coil_axis": "none", **QUICK}
@@ -150,9 +152,8 @@ def cine(frames=8):
     return video, kspace(video, MAPS[:, None]) * mask
 
 
-@pytest.mark.parametrize(
-    "method", ["sara", *(pytest.param(m, marks=pytest.mark.slow) for m in ("tv", "tvp"))]
-)
+@pytest.mark.parametrize("method", ["sara", "tv", "tvp"])
+@pytest.mark.slow
 def test_frames_share_a_prior(method):
     video, k = cine()
     result = sn.recon(k, method=method, **QUICK)
@@ -177,7 +178,7 @@ def test_slices_with_their_own_masks_are_not_frames():
     assert "time" not in sn.recon(k, **QUICK).info["decisions"]
 
 
-@pytest.mark.parametrize("count", [8, 150])
+@pytest.mark.parametrize("count", [8, pytest.param(150, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("form", ["spokes", "samples first", "flat", "radians"])
 def test_the_size_follows_the_readout(count, form):
     points = np.outer(np.exp(1j * np.pi * np.arange(count) / count), np.linspace(-0.5, 0.5, 24))
