@@ -5,6 +5,7 @@
 
 typedef void real;
 #include "arguments.h"
+#include "patches.h"
 
 enum { MAX_LEVELS = 40, MAX_ORDER = 10 };
 
@@ -126,6 +127,11 @@ static double peak_of(snq_type type, snq_job job, const void *x)
     return sums[0];
 }
 
+static void *aligned(void *work)
+{
+    return (char *)work + (sizeof(double) - (uintptr_t)work % sizeof(double)) % sizeof(double);
+}
+
 /* Iterations per pass over memory, which is also how often the gap is looked at. */
 enum { TV_DEPTH = 20 };
 
@@ -166,7 +172,7 @@ snq_status snq_prox_tv(snq_type type, int64_t batch, int ndim, const int64_t *sh
         return SNQ_OK;
     }
 
-    double *report = (double *)((char *)work + (sizeof(double) - (uintptr_t)work % sizeof(double)) % sizeof(double));
+    double *report = aligned(work);
     char *ahead = (char *)report + report_bytes(&job), *spare = ahead + dual_bytes(&job, type);
     void *state = dual ? dual : spare;
     for (int64_t done = 0; done < max_iter; done += job.depth) {
@@ -241,4 +247,67 @@ snq_status snq_prox_l21(snq_type type, int64_t rows, int64_t columns, const void
     prox_l21_pack(&job, (prox_l21_args){.out = out, .x = x, .weights = weights, .threshold = threshold});
     const snq_status status = check_reals(type, weights, rows, 0, threshold ? INFINITY : DBL_MAX);
     return status ? status : run("prox_l21", type, &job, NULL, NULL);
+}
+
+int64_t snq_nonlocal_matches(int64_t batch, int ndim, const int64_t *shape, int video)
+{
+    snq_job job = {0};
+    return describe(&job, SNQ_F32, batch, ndim, shape, 0) ? batch * lay_out_patches(&job, video, 0).groups * GROUP : 0;
+}
+
+/* The workspace holds an image of noise, one of weights, the matches, and the scratch of the steps. */
+size_t snq_denoise_nonlocal_workspace(snq_type type, int64_t batch, int ndim, const int64_t *shape, int video)
+{
+    snq_job job = {0};
+    if (!describe(&job, type, batch, ndim, shape, 0))
+        return 0;
+    match_patches_pack(&job, (match_patches_args){.video = video});
+    size_t scratch = snq_scratch_bytes(snq_find_step("match_patches", type), &job, type);
+    shrink_groups_pack(&job, (shrink_groups_args){.video = video});
+    scratch += snq_scratch_bytes(snq_find_step("shrink_groups", type), &job, type);
+    scratch += snq_scratch_bytes(snq_find_step("remove_noise", type), &job, type);
+    const size_t image = dual_bytes(&job, type) / ndim;
+    return sizeof(double) + image + image / job.parts + scratch +
+           sizeof(uint16_t) * snq_nonlocal_matches(batch, ndim, shape, video);
+}
+
+snq_status snq_denoise_nonlocal(snq_type type, int64_t batch, int ndim, const int64_t *shape, int video,
+                                const void *x, double level, uint16_t *matches, int keep, void *out, void *work)
+{
+    /* The level of each pass, and what is added back before it: as kernels/_nonlocal.py explains. */
+    static const double LEVELS[] = {0.55, 0.3, 0.24, 0.19}, ADDED_BACK = 0.05;
+    enum { PASSES = sizeof LEVELS / sizeof *LEVELS };
+    snq_job job = {.extra = snq_nonlocal_matches(batch, ndim, shape, video)};
+    if (!describe(&job, type, batch, ndim, shape, 0) || !x || !out || !work || !(level >= 0 && level < INFINITY) ||
+        (keep && !matches))
+        return SNQ_BAD_ARGUMENT;
+    const double size = peak_of(type, job, x);
+    if (isnan(size))
+        return SNQ_NOT_FINITE;
+    const size_t image = dual_bytes(&job, type) / ndim, sums = image + image / job.parts;
+    char *noise = aligned(work), *weights = noise + image, *scratch = noise + sums + sizeof(uint16_t) * job.extra;
+    matches = matches ? matches : (uint16_t *)(noise + sums);
+    memcpy(out, x, image);
+    for (int k = 0; k < PASSES; k++) {
+        const double shift = keep ? 0 : PASSES - 1 - k;
+        combine_pack(&job, (combine_args){.out = out, .x0 = out, .factor0 = 1 - ADDED_BACK, .x1 = x, .factor1 = ADDED_BACK});
+        if (k)
+            run("combine", type, &job, NULL, NULL);
+        match_patches_pack(&job, (match_patches_args){.matches = matches, .x = out, .size = size, .video = video, .shift = shift});
+        if (!keep)
+            run("match_patches", type, &job, scratch, NULL);
+        memset(noise, 0, sums);
+        for (int parity = 0; parity < 2; parity++) {
+            shrink_groups_pack(&job, (shrink_groups_args){.noise = noise, .weights = weights, .x = out, .matches = matches,
+                                                          .size = size, .level = LEVELS[k] * level, .video = video,
+                                                          .shift = shift, .parity = parity});
+            run("shrink_groups", type, &job, scratch, NULL);
+        }
+        remove_noise_pack(&job, (remove_noise_args){.out = out, .x = out, .noise = noise, .weights = weights,
+                                                    .size = size, .video = video});
+        run("remove_noise", type, &job, scratch, NULL);
+    }
+    if (level == 0)
+        memcpy(out, x, image);
+    return SNQ_OK;
 }

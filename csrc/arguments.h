@@ -7,6 +7,7 @@
 
 typedef real snq_PIXELS, snq_REALS, snq_FIELD, snq_COEFFICIENTS, snq_SOURCE, snq_TABLE, snq_ROW_REALS;
 typedef int64_t snq_INDICES;
+typedef uint16_t snq_WORDS;
 typedef double snq_SLAB_PAIRS, snq_LINE_PAIRS;
 
 #define MAY_READ READS

@@ -47,6 +47,7 @@ typedef enum {
     SNQ_ROW_REALS,    /* a real per row */
     SNQ_SLAB_PAIRS,   /* two doubles per slab */
     SNQ_LINE_PAIRS,   /* two doubles per line of the source */
+    SNQ_WORDS,        /* any number of uint16, which sets `extra` */
     SNQ_NUMBER,       /* this and those below are not arrays */
     SNQ_SUM,
     SNQ_AXES,

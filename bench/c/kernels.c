@@ -1,4 +1,4 @@
-/* The five kernels against the limits of this processor, with no Python. Prints a Markdown table.
+/* The six kernels against the limits of this processor, with no Python. Prints a Markdown table.
  *
  * The limits are measured here too: the rate of independent multiply-adds for each precision and instruction
  * set, and the bandwidth of memcpy on arrays of the same size. A kernel's arithmetic counts a square root or a
@@ -100,6 +100,11 @@ static snq_status project_bounds(const Setup *s)
 
 static snq_status prox_l21(const Setup *s) { return snq_prox_l21(s->type, s->n / 8, 8, s->array[0], 0.5, NULL, s->array[1]); }
 
+static snq_status nonlocal(const Setup *s)
+{
+    return snq_denoise_nonlocal(s->type, 1, 2, s->shape, 0, s->array[0], 0.1, NULL, 0, s->array[1], s->work);
+}
+
 static const struct {
     const char *name;
     snq_status (*run)(const Setup *);
@@ -111,12 +116,15 @@ static const struct {
     {"`snq_phuber`", phuber, {48, 68}, 2},
     {"`snq_project_bounds`, 3 sweeps", project_bounds, {116, 116}, 6},
     {"`snq_prox_l21`, 8 columns", prox_l21, {3.5, 3.5}, 2},
+    /* Four passes of a group per 16 pixels: 64800 operations to match it, and 106000 to shrink it. */
+    {"`snq_denoise_nonlocal`", nonlocal, {42700, 42700}, 2},
 };
 
 static void measure(Setup *setup, double peak)
 {
     setup->n = setup->shape[0] * setup->shape[1];
     setup->work = malloc(snq_prox_tv_workspace(setup->type, 1, 2, setup->shape) +
+                         snq_denoise_nonlocal_workspace(setup->type, 1, 2, setup->shape, 0) +
                          snq_project_bounds_workspace(setup->type, 2, 2, setup->shape, 4));
     for (int k = 0; k < 5; k++) {
         if (!setup->work || !(setup->array[k] = aligned_alloc(64, (size_t)setup->n * setup->size)))
@@ -129,6 +137,8 @@ static void measure(Setup *setup, double peak)
     }
     const double per_array = best_time(copy, setup) / 2;
     for (size_t k = 0; k < sizeof KERNELS / sizeof *KERNELS; k++) {
+        if (KERNELS[k].run == nonlocal && setup->shape[0] > 512) /* it works in cache at any size, and takes long */
+            continue;
         const double seconds = best_time(KERNELS[k].run, setup), n = (double)setup->n;
         printf("| %s | %dx%d | float%d | %s | %.2f | %.0f%% of %.1f GFLOP/s | %.0f%% of %.1f GB/s |\n", KERNELS[k].name,
                (int)setup->shape[0], (int)setup->shape[1], 8 * (int)setup->size, snq_instruction_set(setup->type),

@@ -1,4 +1,4 @@
-/* subnyq's five kernels, in plain C11.
+/* subnyq's six kernels, in plain C11.
  *
  * Layout.     Arrays are dense and row-major: `batch` images, one after another, each of `ndim` (1 to 3)
  *             sizes listed in `shape`. Complex numbers are (real, imaginary) pairs. Arrays need only the
@@ -93,6 +93,17 @@ SNQ_API snq_status snq_project_bounds(snq_type type, int64_t frames, int ndim, c
  * `out` may be x. */
 SNQ_API snq_status snq_prox_l21(snq_type type, int64_t rows, int64_t columns, const void *x, double threshold,
                                 const void *weights, void *out);
+
+/* Removes white noise of standard deviation `level` by low-rank shrinkage of groups of similar patches. With ndim = 3,
+ * patches are cubes or, if `video`, lie in a frame and are matched across frames. `matches` is NULL, or has room for
+ * snq_nonlocal_matches values. It receives the matches found or, if `keep`, holds those of an earlier call with the
+ * same sizes, which are used in place of a search. */
+SNQ_API int64_t snq_nonlocal_matches(int64_t batch, int ndim, const int64_t *shape, int video);
+SNQ_API size_t snq_denoise_nonlocal_workspace(snq_type type, int64_t batch, int ndim, const int64_t *shape,
+                                              int video);
+SNQ_API snq_status snq_denoise_nonlocal(snq_type type, int64_t batch, int ndim, const int64_t *shape, int video,
+                                        const void *x, double level, uint16_t *matches, int keep, void *out,
+                                        void *work);
 
 #ifdef __cplusplus
 }

@@ -117,15 +117,42 @@ INLINE vec vsqrt(vec a)
 
 INLINE vec vclip(vec v, vec lower, vec upper) { return vmin(upper, vmax(lower, v)); }
 
-INLINE bool any(mask m)
+/* Bit k is lane k. */
+INLINE unsigned lane_bits(mask m)
 {
 #ifdef __SSE2__
-    return NATIVE(movemask)((vec)m) != 0;
+    return (unsigned)NATIVE(movemask)((vec)m);
 #else
-    lane found = 0;
+    unsigned found = 0;
     for (int k = 0; k < LANES; k++)
-        found |= m[k];
-    return found != 0;
+        found |= (unsigned)(m[k] & 1) << k;
+    return found;
+#endif
+}
+
+INLINE bool any(mask m) { return lane_bits(m) != 0; }
+
+/* Swaps lane j of v[k] with lane k of v[j]. */
+INLINE void transpose_lanes(vec *v)
+{
+    vec w[LANES];
+#if defined(__AVX2__) && SNQ_BITS == 32
+    UNROLL for (int k = 0; k < 8; k += 2) w[k] = _mm256_unpacklo_ps(v[k], v[k + 1]), w[k + 1] = _mm256_unpackhi_ps(v[k], v[k + 1]);
+    UNROLL for (int k = 0; k < 4; k++) {
+        const int from = k / 2 * 4 + k % 2;
+        v[2 * k] = _mm256_shuffle_ps(w[from], w[from + 2], 0x44);
+        v[2 * k + 1] = _mm256_shuffle_ps(w[from], w[from + 2], 0xee);
+    }
+    UNROLL for (int k = 0; k < 4; k++) w[k] = _mm256_permute2f128_ps(v[k], v[k + 4], 0x20), w[k + 4] = _mm256_permute2f128_ps(v[k], v[k + 4], 0x31);
+    UNROLL for (int k = 0; k < 8; k++) v[k] = w[k];
+#else
+    UNROLL for (int round = 1; round < LANES; round *= 2) {
+        UNROLL for (int k = 0; k < LANES / 2; k++) {
+            w[2 * k] = PERMUTE(v[k], v[k + LANES / 2], ZIP_LOW);
+            w[2 * k + 1] = PERMUTE(v[k], v[k + LANES / 2], ZIP_HIGH);
+        }
+        UNROLL for (int k = 0; k < LANES; k++) v[k] = w[k];
+    }
 #endif
 }
 

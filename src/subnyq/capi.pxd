@@ -1,5 +1,5 @@
 # Cython declarations of subnyq.h, which documents them: `from subnyq cimport capi`.
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint16_t
 
 cdef extern from "subnyq.h" nogil:
     ctypedef int snq_type
@@ -40,3 +40,8 @@ cdef extern from "subnyq.h" nogil:
 
     snq_status snq_prox_l21(snq_type type, int64_t rows, int64_t columns, const void *x, double threshold,
                             const void *weights, void *out)
+
+    int64_t snq_nonlocal_matches(int64_t batch, int ndim, const int64_t *shape, int video)
+    size_t snq_denoise_nonlocal_workspace(snq_type type, int64_t batch, int ndim, const int64_t *shape, int video)
+    snq_status snq_denoise_nonlocal(snq_type type, int64_t batch, int ndim, const int64_t *shape, int video,
+                                    const void *x, double level, uint16_t *matches, int keep, void *out, void *work)

@@ -77,6 +77,36 @@ static void known_values(snq_type isa)
     CHECK(all_near(type, out, (double[]){2.4, 0, 0, 3.2}, 4));
 }
 
+/* Any size, with kept matches of any value. The baseline build agrees when it is given the same matches. */
+static void nonlocal_denoising_smooths(snq_type type)
+{
+    const int ndim = (int)from_1_to(3), video = from_1_to(2) == 1;
+    const int64_t shape[3] = {from_1_to(ndim == 1 ? 300 : ndim == 2 ? 45 : 8), from_1_to(ndim == 2 ? 35 : 9), from_1_to(14)};
+    const int64_t batch = ndim == 1 ? 2 : 1, count = snq_nonlocal_matches(batch, ndim, shape, video);
+    int64_t n = batch * (type & SNQ_C64 ? 2 : 1);
+    for (int axis = 0; axis < ndim; axis++)
+        n *= shape[axis];
+    void *x = random_array(type, n), *out = random_array(type, n), *again = random_array(type, n);
+    uint16_t *matches = malloc((size_t)count * sizeof *matches);
+    for (int build = 0; build < 3; build++) {
+        const snq_type each = build == 2 ? type | SNQ_BASELINE : type;
+        const size_t bytes = snq_denoise_nonlocal_workspace(each, batch, ndim, shape, video);
+        void *work = memset(malloc(bytes), 0xff, bytes);
+        CHECK(snq_denoise_nonlocal(each, batch, ndim, shape, video, x, 1, matches, build > 0, build == 2 ? again : out, work) == SNQ_OK);
+        if (build == 2) {
+            CHECK(all_near(type, out, again, n));
+            double before = 0, after = 0;
+            for (int64_t k = 0; k < n; k++)
+                before += pow(get(type, x, k) - 0.6, 2), after += pow(get(type, out, k) - 0.6, 2);
+            CHECK(after <= (n > 400 ? 0.6 : 1.1) * before);
+            memset(matches, 0xff, (size_t)count * sizeof *matches);
+            CHECK(snq_denoise_nonlocal(each, batch, ndim, shape, video, x, 1, matches, 1, out, work) == SNQ_OK);
+        }
+        free(work);
+    }
+    free(x), free(out), free(again), free(matches);
+}
+
 static void bad_arguments(void)
 {
     static char work[1 << 16];
@@ -104,6 +134,9 @@ static void bad_arguments(void)
     CHECK(snq_prox_tv(SNQ_F64, 1, 1, &four, good, 1, NULL, 1, 0, x, out, work) == SNQ_NOT_FINITE);
     CHECK(snq_phuber(SNQ_F64, 1, 1, &four, good, 0.5, 1, 0, &unknown, 2, &value, out, work) == SNQ_NOT_FINITE);
     CHECK(snq_project_bounds(SNQ_F64, 1, 1, &four, 1, 1, good, good, &unknown, 1, dual, out, v, work) == SNQ_NOT_FINITE);
+    CHECK(snq_denoise_nonlocal(SNQ_F64, 1, 1, &four, 0, x, 1, NULL, 0, out, work) == SNQ_NOT_FINITE);
+    CHECK(snq_denoise_nonlocal(SNQ_F64, 1, 1, &four, 0, good, NAN, NULL, 0, out, work) == SNQ_BAD_ARGUMENT);
+    CHECK(snq_denoise_nonlocal(SNQ_F64, 1, 1, &four, 0, good, 1, NULL, 1, out, work) == SNQ_BAD_ARGUMENT);
     CHECK(out[0] == 7);
     CHECK(snq_prox_tv(SNQ_F64, 1, 1, &four, x, 1, NULL, 1, 0, NULL, out, work) == SNQ_NOT_FINITE);
     CHECK(snq_phuber(SNQ_F64, 1, 1, &four, x, 0.5, 1, 0, NULL, 2, &value, out, work) == SNQ_NOT_FINITE);
@@ -119,6 +152,8 @@ int main(void)
     bad_arguments();
     for (snq_type type = 0; type < 2 * SNQ_BASELINE; type++)
         for (int trial = 0; trial < 25; trial++) {
+            if (type < SNQ_BASELINE && trial < 8)
+                nonlocal_denoising_smooths(type);
             wavelets_are_parseval(type);
             denoising_keeps_the_sum_and_warm_starts(type);
         }

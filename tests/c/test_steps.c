@@ -7,7 +7,7 @@
 
 typedef struct {
     const char *name;
-    int parts, ndim; /* 0: any */
+    int parts, ndim; /* 0: any. Parts of -1 leave the step to test_kernels.c, which knows how many matches it needs */
     double param[SNQ_MAX_PARAMS]; /* in the order of steps.def */
 } Case;
 
@@ -38,6 +38,8 @@ static const Case CASES[] = {
     {"pshrink", 0, 0, {0.4, 9, 0.9, 1, 0, 1}},
     {"gradient_adjoint", 0, 0, {1, 2, 3, 0}},
     {"gradient_adjoint", 0, 0, {1, 2, 3, 1}},
+    {"match_patches", -1, 0, {0}},
+    {"shrink_groups", -1, 0, {0}},
     {"hadamard", 0, 1, {0}},
     {"project_bounds", 1, 0, {0, 1, 2}},
     {"prox_l21", 0, 0, {1.5}},
@@ -137,7 +139,7 @@ static void trial(const Case *c, snq_type type)
 static void trials(const Case *c)
 {
     for (snq_type type = SNQ_F32; type <= SNQ_C128; type++)
-        for (int repeat = 0; repeat < 40 && c->parts != (type & SNQ_C64 ? 1 : 2); repeat++)
+        for (int repeat = 0; repeat < 40 && c->parts >= 0 && c->parts != (type & SNQ_C64 ? 1 : 2); repeat++)
             trial(c, type);
 }
 

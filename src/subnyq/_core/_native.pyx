@@ -25,7 +25,7 @@ cdef extern from "job.h" nogil:
         SNQ_BY_ELEMENT, SNQ_BY_ROW, SNQ_BY_SLAB
     ctypedef enum snq_form:
         SNQ_PIXELS, SNQ_REALS, SNQ_INDICES, SNQ_FIELD, SNQ_COEFFICIENTS, SNQ_SOURCE, SNQ_TABLE, SNQ_ROW_REALS
-        SNQ_SLAB_PAIRS, SNQ_LINE_PAIRS, SNQ_NUMBER, SNQ_SUM, SNQ_AXES, SNQ_LEVELS, SNQ_DEPTH, SNQ_ORDER
+        SNQ_SLAB_PAIRS, SNQ_LINE_PAIRS, SNQ_WORDS, SNQ_NUMBER, SNQ_SUM, SNQ_AXES, SNQ_LEVELS, SNQ_DEPTH, SNQ_ORDER
     ctypedef struct snq_watch:
         int64_t budget
         int (*poll)(snq_watch *watch) noexcept nogil
@@ -321,6 +321,9 @@ cdef class Step:
             job.width = cnp.PyArray_DIM(array, cnp.PyArray_NDIM(array) - 1)
         elif form == SNQ_SOURCE:
             size = -1
+        elif form == SNQ_WORDS:
+            dtype = cnp.NPY_UINT16
+            size = job.extra = cnp.PyArray_SIZE(array)
         elif form == SNQ_TABLE:
             job.table_rows = cnp.PyArray_SIZE(array) // job.width
             size = job.table_rows * job.width

@@ -12,6 +12,7 @@ from ._plans import Plan, Reshaped
 from ._radon import Radon
 from ._rows import Rows
 from ._sampled_dft import FourierPlan
+from ._snapshot import Snapshot
 from ._strobe import Strobe, as_generator
 
 __all__ = [
@@ -28,6 +29,7 @@ __all__ = [
     "Rows",
     "RudinShapiro",
     "Sense",
+    "Snapshot",
     "SpreadSpectrum",
     "Strobe",
     "WaveletDictionary",

@@ -57,6 +57,7 @@ class Operator:
     _orthonormal = False  # its rows are
     _parseval = False  # its columns are orthonormal
     _blurs = False  # each sample is a pixel of a filtered image
+    _frames = False  # its stack of images is a video
     _coils = 1  # how many times it measures each place, along the first axis of the samples
 
     def __init__(self, input_shape: Shape, output_shape: Shape, ndim: int | None = None) -> None:

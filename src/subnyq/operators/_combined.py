@@ -18,7 +18,11 @@ class Product(Operator):
         if outer.input_shape != inner.output_shape:
             raise ValueError(f"cannot compose {outer!r} with {inner!r}: the shapes between them differ")
         super().__init__(inner.input_shape, outer.output_shape, inner.ndim)
-        self._outer, self._inner = outer, inner
+        self._outer, self._inner, self._frames = (
+            outer,
+            inner,
+            inner._frames or (outer._frames and inner.input_shape == outer.input_shape),
+        )
         self._complex = outer._complex or inner._complex
         self._real_images = inner._real_images or (outer._real_images and not inner._complex)
         self._orthonormal = outer._orthonormal and inner._orthonormal
@@ -47,7 +51,7 @@ class _ScaledPlan:
 class Multiple(Operator):
     def __init__(self, op: Operator, factor: complex) -> None:
         super().__init__(op.input_shape, op.output_shape, op.ndim)
-        self._op, self._factor = op, factor
+        self._op, self._factor, self._frames = op, factor, op._frames
         self._complex, self._real_images = op._complex or isinstance(factor, complex), op._real_images
 
     def _plan(self, dtype: DType) -> Plan:
@@ -90,7 +94,7 @@ class _Several(Operator):
         if other := next((op for op in ops if op.input_shape != ops[0].input_shape), None):
             raise ValueError(f"cannot join {ops[0]!r} with {other!r}: they take images of different shapes")
         super().__init__(ops[0].input_shape, output_shape, max(op.ndim for op in ops))
-        self._ops = tuple(ops)
+        self._ops, self._frames = tuple(ops), any(op._frames for op in ops)
         self._complex, self._real_images = any(op._complex for op in ops), any(op._real_images for op in ops)
 
 

@@ -76,7 +76,7 @@ class Rows:
     def largest_eigenvalue(self, image: Array, guess: float | Array, tol: float) -> float:
         """Of B^H B with each row divided by the root of its `guess`, from below. `image` gives the type.
 
-        This is Lanczos' method. It is not SciPy's `eigsh`, which takes 20 products or more where this takes
+        This is Lanczos' method. It is not SciPy's `eigsh`, which takes 21 products or more where this takes
         8.
         """
         current, previous, product = gaussian(image.shape, image.dtype), zeros_like(image), zeros_like(image)

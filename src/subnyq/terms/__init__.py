@@ -6,6 +6,7 @@ from ._custom import Custom, Denoiser, as_priors
 from ._data import DataTerm, EachFrame, divide_by_gram
 from ._differences import DifferencesDual, WindowSplit, difference_matrix
 from ._lp import Lp
+from ._nonlocal import NonlocalSplit
 from ._penalty import Penalty, describe_penalty
 from ._prior import Prior, Split
 from ._problem import Problem, check_solve_fits, checked_rows, image_dtype, least_size, scaled_guess
@@ -24,6 +25,7 @@ __all__ = [
     "DifferencesDual",
     "EachFrame",
     "Lp",
+    "NonlocalSplit",
     "Penalty",
     "Prior",
     "Problem",

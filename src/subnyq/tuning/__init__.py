@@ -1,7 +1,19 @@
 """The noise level and the weights, from the data; and the verdict on a result."""
 
+from ._hold_out import FEWEST_ROWS, HoldOut, useful_share
 from ._multiscale import MULTISCALE
 from ._noise import paired_noise, tuned_noise, wavelet_noise
 from ._run import Outcome, misfit, run
 
-__all__ = ["MULTISCALE", "Outcome", "misfit", "paired_noise", "run", "tuned_noise", "wavelet_noise"]
+__all__ = [
+    "FEWEST_ROWS",
+    "MULTISCALE",
+    "HoldOut",
+    "Outcome",
+    "misfit",
+    "paired_noise",
+    "run",
+    "tuned_noise",
+    "useful_share",
+    "wavelet_noise",
+]

@@ -9,12 +9,10 @@ from .._core import Array
 from ..operators import Operator, default_dictionary
 from ..solvers import Driver, Reweighting
 from ..terms import Problem
+from ._hold_out import HoldOut
 from ._multiscale import MULTISCALE
 
-_FEWEST_ROWS = 40
 _FEWEST_PAIRS = 150  # which give sigma to 4%
-_HELD_SHARE, _MOST_HELD = 10, 4000  # one row in this many is held out, up to this many
-_OUTLIER = 6  # squared errors are cut off at this multiple of their mean, as the median implies it
 _CLEARLY = 1.5, 0.003  # a loss is clearly less by this many standard errors, and by at least this much
 _RUNG = 1.5  # between the noise levels that `wavelet_noise` tries
 _EXACT = 1e-5  # noise below this share of the data is none
@@ -34,42 +32,6 @@ def paired_noise(problem: Problem) -> float | None:
     ):
         return None
     return math.sqrt(rows.floor / pairs)
-
-
-class HoldOut:
-    """`training` is the problem without a fixed random tenth of its rows, at most 4000 of them.
-
-    The largest samples always stay in: losing the centre of k-space would change the problem too much.
-    """
-
-    def __init__(self, problem: Problem) -> None:
-        rows = problem.rows
-        if rows.count < _FEWEST_ROWS:
-            raise ValueError(
-                f"sigma must be given: {problem.count:.0f} samples are too few to estimate it from"
-            )
-        present = np.arange(rows.data.size) if rows.weights is None else np.flatnonzero(rows.weights)
-        size = np.abs(rows.data.ravel()[present])
-        eligible = present[size <= np.quantile(size, 1 - 1 / _HELD_SHARE)]
-        count = min(present.size // _HELD_SHARE, _MOST_HELD)
-        self.rows, self.held = rows, np.random.default_rng(0).choice(eligible, count, replace=False)
-        self.training = problem.without(self.held)
-        self.kept = np.flatnonzero(self.training.rows.weights)  # type: ignore[arg-type]
-
-    def squared_errors(self, x: Array) -> tuple[Array, Array]:
-        """On the held-out rows, and on the rest."""
-        errors = np.abs(self.rows.predict(x) - self.rows.data).ravel().astype(float) ** 2
-        return errors[self.held], errors[self.kept]
-
-    def level(self, errors: Array) -> float:
-        """The sigma that would give these squared errors: their mean, but for outliers."""
-        median = math.log(2) if self.rows.data.dtype.kind == "c" else 0.4549  # of |n|^2 at sigma = 1
-        return math.sqrt(np.minimum(errors, _OUTLIER * np.median(errors) / median).mean() * self.row_share)
-
-    @property
-    def row_share(self) -> float:
-        """Noise in a sample over noise in a row; real data on a half spectrum have two samples a row."""
-        return 0.5 if self.rows.data.dtype.kind == "c" and self.training.samples.y.dtype.kind == "f" else 1.0
 
 
 class Trials:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._core import as_choice, as_flag, distance
+from ..._core import as_choice, as_flag, clip, distance
 from ...operators import SARA_BASES, Operator, check_operator, default_dictionary
 from ...solvers import (
     Callback,
@@ -24,8 +24,9 @@ from ...solvers import (
     stays,
 )
 from ...terms import Problem, as_samples, as_sigma, check_frame, redundancy
-from ...tuning import MULTISCALE, Outcome, run, tuned_noise, wavelet_noise
+from ...tuning import FEWEST_ROWS, MULTISCALE, HoldOut, Outcome, run, tuned_noise, wavelet_noise
 from ._douglas_rachford import DouglasRachford
+from ._refinement import REFINEMENT, refine
 
 PAPER = Sparsity(
     bases=SARA_BASES,
@@ -81,7 +82,8 @@ def sara(
         reweight: False stops after the first, convex, round.
         prior: "paper" is Algorithm 1 as published, within the ball of radius `sigma sqrt(M + 2 sqrt M)`.
             "multiscale" gives a better image sooner, and is what "auto" means unless you pass a
-            `dictionary` or `reweight=False`.
+            `dictionary` or `reweight=False`. "nonlocal" refines the multiscale image with groups of similar
+            patches: it is usually 1 to 4 dB better still, and takes several times as long.
         sigma: The noise per sample, `sqrt(E|n|^2)`; 0 for exact data; None to estimate it. An array,
             broadcast against `y`, gives each sample its own, and infinity where there is no sample.
         bounds: `(lower, upper)` declares a real image in that range; each is None, a number or an array.
@@ -94,17 +96,20 @@ def sara(
         progress: Show a progress bar.
 
     Returns:
-        A `Result`, with the number of reweightings in `info["rounds"]`.
+        A `Result`, with the number of reweightings in `info["rounds"]`. For "nonlocal", `info["refined"]` is the share of
+        the refinement that held-out samples vouched for, and so was kept: 0 means the multiscale image.
     """
     driver = Driver("sara", callback, progress, _MAX_ITER if max_iter is None else max_iter)
     op, sigma, tol = check_operator(op), as_sigma(sigma), as_tolerance(tol)
     rounds = _ROUNDS if as_flag(reweight, "reweight") else 0
     iteration = _SOLVERS[as_choice(solver, "solver", tuple(_SOLVERS))]
-    if as_choice(prior, "prior", ("auto", "multiscale", "paper")) == "auto":
+    if as_choice(prior, "prior", ("auto", "multiscale", "paper", "nonlocal")) == "auto":
         prior = "multiscale" if reweight and dictionary is None else "paper"
     settings = PAPER if prior == "paper" else MULTISCALE
     bases = len(settings.bases) if dictionary is None else redundancy(dictionary)
-    problem = Problem(as_samples(y, op, sigma), bounds, x0, images=10 + 3 * bases)
+    problem = Problem(
+        as_samples(y, op, sigma), bounds, x0, images=10 + 3 * bases + 12 * (prior == "nonlocal")
+    )
     frame = check_frame(
         dictionary or default_dictionary(problem.shape, problem.ndim, settings.bases),
         op.input_shape,
@@ -147,6 +152,24 @@ def sara(
             return wavelet_noise(problem, frame)
         return tuned_noise(problem, lambda part, sigma: solve(part, sigma, driver.trial()).image)
 
+    def solve_and_refine(problem: Problem, sigma: float, driver: Driver) -> Outcome:
+        outcome = solve(problem, sigma, driver)
+        outcome.info["refined"] = 0.0
+        if problem.rows.count >= FEWEST_ROWS and not driver.finished:
+            driver.show(0.0, "refining")
+            split = HoldOut(problem)
+            trial = Reweighting(split.training, frame, settings, outcome.sigma, iteration)
+            _algorithm_1(trial, rounds, tol, driver.trial(), None)
+            clip(outcome.image, outcome.image, problem.bounds)
+            level, share = refine(
+                problem, outcome.image, outcome.sigma, split, trial.image, driver, REFINEMENT
+            )
+            outcome.info["refined"] = share
+            outcome.objective += f"; then {share:.0%} of the way to a fixed point of non-local shrinkage at {level * problem.scale:.3g}"
+        return outcome
+
+    if prior == "nonlocal":
+        return run(problem, sigma, driver, solve_and_refine, estimate, {"rounds": 0, "refined": 0.0})
     return run(problem, sigma, driver, solve, estimate, {"rounds": 0})
 
 
