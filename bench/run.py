@@ -18,6 +18,7 @@ import subnyq as sn
 
 SECTIONS = {
     "mri": "SARA",
+    "nonlocal_prior": "The non-local prior",
     "ferm": "Hybrid",
     "video": "Video",
     "strobe": "Coded strobe",

@@ -10,6 +10,7 @@ from ..terms import Problem
 FEWEST_ROWS = 40
 _HELD_SHARE, _MOST_HELD = 10, 4000  # one row in this many is held out, up to this many
 _OUTLIER = 6  # squared errors are cut off at this multiple of their mean, as the median implies it
+_BOLDER = 1.25  # a trial is shorter than the solve that it stands for, and understates its worth
 _FEWEST_JUDGES = 24  # held-out rows: with fewer, a standard error means little
 
 
@@ -65,12 +66,11 @@ def soft_loss(errors: Array, usual: Array) -> float:
 def useful_share(before: Array, after: Array) -> float:
     """How far, from 0 to 1, to go from one image towards another, given their errors on held-out rows.
 
-    Least squares gives the best share, and any share up to twice that does no harm. So where the best is clearly
-    above a half all is kept, and otherwise it is lowered by a standard error.
+    Least squares gives the best share, which is lowered by its standard error. Up to twice the best does no harm.
     """
     change = after.astype(complex) - before
     if change.size < _FEWEST_JUDGES or not (square := np.vdot(change, change).real):
         return 0.0
     best = -np.vdot(change, before).real / square
     error = np.linalg.norm(((before + best * change) * change.conj()).real) / square
-    return float(np.clip(1.4 * (best - error), 0, 1))
+    return float(np.clip(_BOLDER * (best - error), 0, 1))

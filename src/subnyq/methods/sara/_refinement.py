@@ -35,12 +35,12 @@ class Refinement:
     of_noise: float = 0.35
     of_detail: float = 0.25
     of_error: float = 0.22
-    strength: float = 0.45
+    strength: float = 0.42
     first: float = 3
     falling: float = 0.7
     trial: int = 8
-    final: int = 16
-    final_per_error: float = 24
+    final: int = 20
+    final_per_error: float = 28
     inner: int = 6
 
 
