@@ -1,4 +1,5 @@
-"""A seeded corpus of scenes, operators and noise levels. Constants are fitted on one half, and scored on the other.
+"""A seeded corpus of scenes, operators and noise levels. Constants are fitted on one half, and scored on the
+other.
 
 None of the scenes that the benchmarks and the manual report on is in it.
 """
@@ -32,7 +33,9 @@ def picture(name, side, shrunk_to=200):
 def discs(side, seed):
     rng, (r, c), image = np.random.default_rng(seed), np.mgrid[:side, :side], np.zeros((side, side))
     for _ in range(14):
-        image[np.hypot(r - side * rng.random(), c - side * rng.random()) < side * rng.uniform(0.04, 0.2)] = rng.random()
+        image[np.hypot(r - side * rng.random(), c - side * rng.random()) < side * rng.uniform(0.04, 0.2)] = (
+            rng.random()
+        )
     return image
 
 
@@ -42,7 +45,9 @@ def head(side, seed):
     folds, grain = (gaussian_filter(rng.standard_normal((side, side)), width) for width in (side / 40, 0.7))
     radius = np.hypot(r / 0.9, c / 0.75)
     tissue = np.select([folds > 0.2 * folds.std(), folds > -folds.std()], [0.6, 0.42], 0.15) + 0.06 * grain
-    return gaussian_filter(np.select([radius < 0.85, radius < 0.92, radius < 1], [tissue, 0.05, 1]), 0.55).clip(0)
+    return gaussian_filter(
+        np.select([radius < 0.85, radius < 0.92, radius < 1], [tissue, 0.05, 1]), 0.55
+    ).clip(0)
 
 
 def sky(side, seed, points, brightest=3.0):
@@ -61,7 +66,10 @@ def stars(side, seed):
 
 SCENES = {
     "fit": {
-        **{name: functools.partial(picture, name) for name in ("astronaut", "coffee", "brick", "text", "cell")},
+        **{
+            name: functools.partial(picture, name)
+            for name in ("astronaut", "coffee", "brick", "text", "cell")
+        },
         "head 0": lambda side: head(side, 0),
         "discs 0": lambda side: discs(side, 0),
         "sky 0": lambda side: sky(side, 0, 0),
@@ -69,7 +77,10 @@ SCENES = {
         "stars 2": lambda side: stars(side, 2),
     },
     "held out": {
-        **{name: functools.partial(picture, name) for name in ("chelsea", "coins", "rocket", "gravel", "hubble_deep_field")},
+        **{
+            name: functools.partial(picture, name)
+            for name in ("chelsea", "coins", "rocket", "gravel", "hubble_deep_field")
+        },
         "head 3": lambda side: head(side, 3),
         "discs 3": lambda side: discs(side, 3),
         "sky 4": lambda side: sky(side, 4, 0),
@@ -92,16 +103,26 @@ def spokes(side, count):
 def baselines(count, shortest):
     """Denser towards the centre, as an interferometer's are, with a hole there."""
     rng = np.random.default_rng(0)
-    places = (shortest + (0.45 - shortest) * rng.random(count) ** 1.5) * np.exp(2j * np.pi * rng.random(count))
+    places = (shortest + (0.45 - shortest) * rng.random(count) ** 1.5) * np.exp(
+        2j * np.pi * rng.random(count)
+    )
     return np.stack([places.real, places.imag], axis=-1)
 
 
 # Each makes the operator for a side, and says whether the image is complex.
 OPERATORS = {
-    "variable density": lambda n: (sn.Fourier(simulate.variable_density_mask(n, 0.3, center=8, symmetric=False)), True),
+    "variable density": lambda n: (
+        sn.Fourier(simulate.variable_density_mask(n, 0.3, center=8, symmetric=False)),
+        True,
+    ),
     "spread spectrum": lambda n: (
-        sn.SpreadSpectrum(simulate.random_mask(n, 0.2), np.random.default_rng(0).choice([-1, 1], (n, n))), False),
-    "coils": lambda n: (sn.Sense(simulate.variable_density_mask(n, 0.2, power=1.5, center=12), simulate.coil_maps(n)), True),
+        sn.SpreadSpectrum(simulate.random_mask(n, 0.2), np.random.default_rng(0).choice([-1, 1], (n, n))),
+        False,
+    ),
+    "coils": lambda n: (
+        sn.Sense(simulate.variable_density_mask(n, 0.2, power=1.5, center=12), simulate.coil_maps(n)),
+        True,
+    ),
     "lines with coils": lambda n: (sn.Sense(lines(n, 4), simulate.coil_maps(n)), True),
     "radial": lambda n: (sn.NonUniformFourier(spokes(n, n // 4), (n, n)), True),
     "baselines": lambda n: (sn.NonUniformFourier(baselines(n * n // 3, 0.4 / n), (n, n)), False),
@@ -140,13 +161,21 @@ class Case:
     @functools.cached_property
     def truth(self):
         image, ramp = SCENES[self.half][self.scene](self.side), np.linspace(-1, 1, self.side)
-        return image.astype("f4") if self.bounds else (image * np.exp(1j * (ramp[:, None] ** 2 + ramp))).astype("c8")
+        return (
+            image.astype("f4")
+            if self.bounds
+            else (image * np.exp(1j * (ramp[:, None] ** 2 + ramp))).astype("c8")
+        )
 
     @functools.cached_property
     def measured(self):
         """The samples, and their sigma."""
         clean = self.op.forward(self.truth)
-        return simulate.add_noise(clean, self.snr, zlib.crc32(str(self).encode())) if self.snr < np.inf else (clean, 0.0)
+        return (
+            simulate.add_noise(clean, self.snr, zlib.crc32(str(self).encode()))
+            if self.snr < np.inf
+            else (clean, 0.0)
+        )
 
     def solve(self, y=None, **options):
         return sn.sara(self.measured[0] if y is None else y, self.op, **{"bounds": self.bounds, **options})

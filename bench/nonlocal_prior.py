@@ -1,4 +1,5 @@
-"""The non-local prior: its images beside the default's and GAP-TV's, its time, and its kernel as a denoiser."""
+"""The non-local prior: its images beside the default's and GAP-TV's, its time, and its kernel as a
+denoiser."""
 
 import contextlib
 
@@ -42,12 +43,17 @@ def set11():
         images = (sn.sara(op.forward(padded), op, prior=prior, **BYTES).x for prior in ("auto", "nonlocal"))
         scores.append([psnr(x[: len(truth), : truth.shape[1]], truth) for x in images])
     default, refined = np.mean(scores, axis=0)
-    return "Set11 from 25%, mean PSNR", f"{refined:.2f} dB", f"{default:.2f} dB", "ISTA-Net+, trained: 32.57 dB as published"
+    return (
+        "Set11 from 25%, mean PSNR",
+        f"{refined:.2f} dB",
+        f"{default:.2f} dB",
+        "ISTA-Net+, trained: 32.57 dB as published",
+    )
 
 
 def gap_tv(y, masks, weight):
-    """Yuan, "Generalized alternating projection based total variation minimization for compressive sensing", with
-    its acceleration. Yields each iterate."""
+    """Yuan, "Generalized alternating projection based total variation minimization for compressive sensing",
+    with its acceleration. Yields each iterate."""
     light = np.maximum((masks**2).sum(axis=0), 1e-6)
     x, target = masks * y / light, y.copy()
     while True:
@@ -58,18 +64,35 @@ def gap_tv(y, masks, weight):
 
 
 def snapshot(name):
-    masks, truth = (sn.io.read(f"{data_file(f'cacti_{name}.mat')}:{key}").transpose(2, 0, 1)[:8].astype("f4") for key in ("mask", "orig"))
+    masks, truth = (
+        sn.io.read(f"{data_file(f'cacti_{name}.mat')}:{key}").transpose(2, 0, 1)[:8].astype("f4")
+        for key in ("mask", "orig")
+    )
     op = sn.Snapshot(masks)
     y = op.forward(truth)
-    peer = max(psnr(x, truth) for weight in (6, 12, 25, 50, 100) for _, x in zip(range(150), gap_tv(y, masks, weight), strict=False))
+    peer = max(
+        psnr(x, truth)
+        for weight in (6, 12, 25, 50, 100)
+        for _, x in zip(range(150), gap_tv(y, masks, weight), strict=False)
+    )
     default, refined = (psnr(sn.sara(y, op, prior=prior, **BYTES).x, truth) for prior in ("auto", "nonlocal"))
-    return f"Snapshot video, {name}, 8 frames: PSNR", f"{refined:.2f} dB", f"{default:.2f} dB", f"GAP-TV at its best: {peer:.2f} dB"
+    return (
+        f"Snapshot video, {name}, 8 frames: PSNR",
+        f"{refined:.2f} dB",
+        f"{default:.2f} dB",
+        f"GAP-TV at its best: {peer:.2f} dB",
+    )
 
 
 def quality():
     """Rows of the case, the refined image, the default one, and any peer's."""
-    for name, case in (("Camera from 20% of its spread spectrum", cases.spread_spectrum(np.float32)), ("The brain", cases.brain())):
-        refined, default = (snr(cases.solver(sn.sara, case, prior=prior)().x, case[0]) for prior in ("nonlocal", "auto"))
+    for name, case in (
+        ("Camera from 20% of its spread spectrum", cases.spread_spectrum(np.float32)),
+        ("The brain", cases.brain()),
+    ):
+        refined, default = (
+            snr(cases.solver(sn.sara, case, prior=prior)().x, case[0]) for prior in ("nonlocal", "auto")
+        )
         yield f"{name}: SNR", f"{refined:.2f} dB", f"{default:.2f} dB", ""
     yield set11()
     yield from map(snapshot, ("traffic", "runner"))
@@ -83,7 +106,9 @@ def denoisers():
     def means(h, reach):
         return denoise_nl_means(noisy, 5, reach, h * level, sigma=level)
 
-    trials = ((psnr(means(h, reach), truth, 1), reach, h) for h in (0.4, 0.5, 0.6, 0.8) for reach in (3, 5, 7, 11))
+    trials = (
+        (psnr(means(h, reach), truth, 1), reach, h) for h in (0.4, 0.5, 0.6, 0.8) for reach in (3, 5, 7, 11)
+    )
     (_, reach, h), _ = quickest_good(trials)
     peers = {"scikit-image's non-local means": lambda: means(h, reach)}
     with contextlib.suppress(ImportError):
@@ -95,12 +120,28 @@ def denoisers():
     for name, peer in peers.items():
         note = f"{ours:.2f} dB against {psnr(peer(), truth, 1):.2f}"
         work = "`denoise_nonlocal`, camera at 256x256, noise 25/255"
-        yield speedup(work, name, np.float32, lambda: denoise_nonlocal(noisy, level), peer, 10 if name == "BM3D" else None, note)
+        yield speedup(
+            work,
+            name,
+            np.float32,
+            lambda: denoise_nonlocal(noisy, level),
+            peer,
+            10 if name == "BM3D" else None,
+            note,
+        )
 
 
 def rows():
     case = cases.spread_spectrum(np.float32)
     refined, default = race(cases.solver(sn.sara, case, prior="nonlocal"), cases.solver(sn.sara, case))
     detail = f"{duration(refined)} against {duration(default)}"
-    yield Row('`sara(prior="nonlocal")`, camera at 256x256', "time over the default's", "float32", refined / default, 8, True, detail)
+    yield Row(
+        '`sara(prior="nonlocal")`, camera at 256x256',
+        "time over the default's",
+        "float32",
+        refined / default,
+        8,
+        True,
+        detail,
+    )
     yield from denoisers()

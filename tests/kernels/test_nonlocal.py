@@ -23,13 +23,17 @@ def one_pass(x, level, kind, moves):
     for (_, stride, window), p, n, move in zip(kind, patch, x.shape, moves[-x.ndim :], strict=True):
         stride, window = min(stride, p), min(window, n - p + 1)
         starts = np.clip(np.arange(0, n - p + 2 * stride - 1, stride) - move % stride, 0, n - p)
-        axes.append([(at, np.clip(at - window // 2, 0, n - p + 1 - window) + np.arange(window)) for at in starts])
+        axes.append(
+            [(at, np.clip(at - window // 2, 0, n - p + 1 - window) + np.arange(window)) for at in starts]
+        )
     pixels = np.lib.stride_tricks.sliding_window_view(np.arange(x.size).reshape(x.shape), patch)
     total, weights = np.zeros(x.size, x.dtype), np.zeros(x.size)
     for place in itertools.product(*axes):
         own, window = zip(*place, strict=True)
         candidates = pixels[np.ix_(*window)].reshape(-1, np.prod(patch))
-        group = candidates[np.argsort(np.linalg.norm(x.flat[candidates] - x.flat[pixels[own].ravel()], axis=1))[:24]]
+        group = candidates[
+            np.argsort(np.linalg.norm(x.flat[candidates] - x.flat[pixels[own].ravel()], axis=1))[:24]
+        ]
         rows = (x.flat[group] - x.flat[group].mean(axis=0)).view(float)
         knee = level**2 * (24**0.5 + rows.shape[1] ** 0.5) ** 2 * group.shape[1] / rows.shape[1]
         energy, vectors = np.linalg.eigh(rows @ rows.T)
@@ -49,13 +53,22 @@ def definition(y, level, kind):
 
 @pytest.mark.parametrize("dtype", [float, complex])
 @pytest.mark.parametrize(
-    ("shape", "kind"), [((301,), SIGNAL), ((61, 33), IMAGE), ((9, 11), IMAGE), ((5, 13, 12), VOLUME), ((3, 19, 23), VIDEO)]
+    ("shape", "kind"),
+    [((301,), SIGNAL), ((61, 33), IMAGE), ((9, 11), IMAGE), ((5, 13, 12), VOLUME), ((3, 19, 23), VIDEO)],
 )
 def test_equals_its_definition(shape, kind, dtype, isa):
     x = np.cumsum(noise(shape, dtype), axis=-1) + noise(shape, dtype, 1)
     expected, options = definition(x, 1.3, kind), {"ndim": len(shape), "video": kind is VIDEO}
     assert error(denoise_nonlocal(x, 1.3, **options), expected) < 1e-9
-    assert error(denoise_nonlocal(x.astype(np.dtype(dtype).char.replace("d", "f").replace("D", "F")), 1.3, **options), expected) < 2e-3
+    assert (
+        error(
+            denoise_nonlocal(
+                x.astype(np.dtype(dtype).char.replace("d", "f").replace("D", "F")), 1.3, **options
+            ),
+            expected,
+        )
+        < 2e-3
+    )
 
 
 def test_beats_non_local_means():
@@ -96,7 +109,9 @@ def test_batches_threads_kept_matches_and_out():
 def test_frames_help_each_other():
     truth = np.stack([camera(128)[20 + k : 68 + k, 40:88] for k in range(6)])
     noisy = truth + 0.1 * noise(truth.shape)
-    assert error(denoise_nonlocal(noisy, 0.1, video=True), truth) < 0.8 * error(denoise_nonlocal(noisy, 0.1), truth)
+    assert error(denoise_nonlocal(noisy, 0.1, video=True), truth) < 0.8 * error(
+        denoise_nonlocal(noisy, 0.1), truth
+    )
 
 
 def test_the_c_function_gives_the_same():
@@ -105,5 +120,7 @@ def test_the_c_function_gives_the_same():
     x, out = noise((40, 30)), np.zeros((40, 30))
     sizes = 1, ctypes.c_int64(1), 2, (ctypes.c_int64 * 2)(*x.shape), 0
     work = ctypes.create_string_buffer(library.snq_denoise_nonlocal_workspace(*sizes))
-    assert library.snq_denoise_nonlocal(*sizes, x.ctypes, ctypes.c_double(0.5), None, 0, out.ctypes, work) == 0
+    assert (
+        library.snq_denoise_nonlocal(*sizes, x.ctypes, ctypes.c_double(0.5), None, 0, out.ctypes, work) == 0
+    )
     assert error(out, denoise_nonlocal(x, 0.5)) < 1e-12

@@ -22,13 +22,15 @@ from .._core import (
 from . import _steps
 from ._output import Output
 
-# Each pass shrinks at its share of the level. The later ones first add back a little of what has been removed, and
-# all match anew. These gave the best PSNR on eight photographs at three levels. csrc/api.c has the same.
+# Each pass shrinks at its share of the level. The later ones first add back a little of what has been
+# removed, and all match anew. These gave the best PSNR on eight photographs at three levels. csrc/api.c has
+# the same.
 LEVELS, ADDED_BACK = (0.55, 0.3, 0.24, 0.19), 0.05
 
 
 class PatchGroups:
-    """The matches of images like `x`, and the buffers to shrink them. `size` is the rough size of their values."""
+    """The matches of images like `x`, and the buffers to shrink them. `size` is the rough size of their
+    values."""
 
     def __init__(self, x: Array, ndim: int, video: bool, size: float) -> None:
         self.layout = {"video": video, "ndim": ndim}
@@ -70,17 +72,20 @@ def denoise_nonlocal(
     return_matches: bool = False,
     out: Array | None = None,
 ) -> Any:
-    """Remove white noise of standard deviation `level`, `sqrt(E|n|^2)`, by shrinking groups of similar patches.
+    """Remove white noise of standard deviation `level`, `sqrt(E|n|^2)`, by shrinking groups of similar
+    patches.
 
-    Each 6x6 patch on a grid is grouped with its 23 nearest neighbours within about 12 pixels. The group's small
-    singular values are shrunk, and the patches are averaged back. That is done four times, after Gu, Zhang, Zuo and
-    Feng ("Weighted nuclear norm minimization with application to image denoising").
+    Each 6x6 patch on a grid is grouped with its 23 nearest neighbours within about 12 pixels. The group's
+    small singular values are shrunk, and the patches are averaged back. That is done four times, after Gu,
+    Zhang, Zuo and Feng ("Weighted nuclear norm minimization with application to image denoising").
 
     Args:
         x: Real or complex, of any size.
         level: In the units of `x`.
-        ndim: How many of the last axes form an image: by default 2, or 1 for a vector. With 3, patches are cubes.
-        video: Whether `x` is `(..., frames, H, W)`. Patches then lie in a frame, and are matched across frames.
+        ndim: How many of the last axes form an image: by default 2, or 1 for a vector. With 3, patches are
+            cubes.
+        video: Whether `x` is `(..., frames, H, W)`. Patches then lie in a frame, and are matched across
+            frames.
         matches: From an earlier call on an array of this shape. They are used in place of a search.
         return_matches: Return `(image, matches)`.
         out: An array for the result; it may be `x`.

@@ -23,6 +23,7 @@ from .._core import (
     real_dtype,
     zeros,
 )
+from ._balancing import balanced
 from ._plans import Plan, on_real_images
 from ._rows import MARGIN, Rows
 
@@ -200,7 +201,10 @@ class Operator:
 
     def _rows(self, y: Array, dtype: DType, weights: Array | None = None) -> Rows:
         """The measurements `y` of an image of this dtype, each with its weight, in their most useful form."""
-        return self._plain_rows(y, dtype).weighted(weights)
+        rows = self._plain_rows(y, dtype)
+        if self._orthonormal or self._blurs:
+            return rows.weighted(weights)
+        return balanced(rows, zeros(self.input_shape, dtype), weights)
 
     def _preconditioned(self, rows: Rows, dtype: DType, guess: Array, reusable: bool = True) -> Rows:
         """The rows with their gram set to a multiple of `guess`, which need only have about the right shape.

@@ -25,7 +25,8 @@ class _SnapshotPlan:
 
 
 class Snapshot(Operator):
-    """One exposure of several frames, each seen through its own mask: `forward(x)` is `sum(masks * x, axis=0)`.
+    """One exposure of several frames, each seen through its own mask: `forward(x)` is `sum(masks * x,
+    axis=0)`.
 
     `masks` is real, `(frames, H, W)`. Wavelet priors take each frame by itself, as wavelets along time would
     leave the masks' speckle. `sara(..., prior="nonlocal")` also matches patches across frames.
@@ -54,7 +55,8 @@ class Snapshot(Operator):
         return _SnapshotPlan(self.masks, dtype)
 
     def _rows(self, y: Array, dtype: DType, weights: Array | None = None) -> Rows:
-        """No two samples share a pixel, so the rows are orthogonal. One that every mask closes is only noise."""
+        """No two samples share a pixel, so the rows are orthogonal. One that every mask closes is only
+        noise."""
         light, real = self._light(), real_dtype(dtype)
         lit, weights = light > 0, np.ones(y.shape, real) if weights is None else weights
         gram, floor = np.where(lit, light, light.mean()).astype(real), norm(y * weights * ~lit) ** 2

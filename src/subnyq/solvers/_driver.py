@@ -15,11 +15,14 @@ from ._result import Callback, Iterate, Result
 # of.
 Steps = Iterator[tuple[float, float, Any]]
 
+_ASK_EVERY = 50  # iterations
+
 
 class Driver:
     """Runs a method's iterations, in as many stages as it likes, within one budget and with one history.
 
-    `output` and `residual` bring what the stages yield to the caller's units.
+    `output` and `residual` bring what the stages yield to the caller's units. `halt` is asked now and then
+    whether an image is worth going on with; if not, `halted` ends every stage until it is cleared.
     """
 
     def __init__(
@@ -35,6 +38,8 @@ class Driver:
         self.max_iter = math.inf if max_iter is None else as_integer(max_iter, "max_iter")
         self.output: Callable[[Any], Array] = np.copy
         self.residual: Callable[[float], float] = float
+        self.halt: Callable[[Any], bool] | None = None
+        self.halted = False
         self.changes: list[float] = []
         self.residuals: list[float] = []
         self.iterations, self.change = 0, math.inf
@@ -71,7 +76,7 @@ class Driver:
     @property
     def finished(self) -> bool:
         """Whether no stage may take another step."""
-        return self.interrupted or self.iterations >= self.max_iter
+        return self.interrupted or self.halted or self.iterations >= self.max_iter
 
     def run(
         self,
@@ -113,6 +118,8 @@ class Driver:
         self.iterations, self.change = self.iterations + 1, change
         self.changes.append(change)
         self.residuals.append(self.residual(residual))
+        if self.halt is not None and self.iterations % _ASK_EVERY == 0:
+            self.halted = self.halt(image)
         if self.callback is not None:
             answer = self.callback(Iterate(self.iterations, self.output(image), change, self.residuals[-1]))
             self.interrupted = answer is True or answer is np.True_

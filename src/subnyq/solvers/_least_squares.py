@@ -1,4 +1,5 @@
-"""The prox of the squared misfit, for a method whose other steps cost so much that this one should be accurate."""
+"""The prox of the squared misfit, for a method whose other steps cost so much that this one should be
+accurate."""
 
 from .._core import Array, assign, dot, lazy, norm, replace, weigh, zeros_like
 from ..operators import Rows
@@ -7,10 +8,11 @@ from ._cg import ConjugateGradient
 
 
 class LeastSquares:
-    """x = argmin ||B x - data||^2 + slack ||x - z||^2, as x = z - B^H dual with (B B^H + slack) dual = B z - data.
+    """x = argmin ||B x - data||^2 + slack ||x - z||^2, as x = z - B^H dual with (B B^H + slack) dual = B z -
+    data.
 
-    That takes one step where the rows are orthogonal. Otherwise it takes `steps` of conjugate gradients from the last
-    dual, preconditioned by the gram: their variable is the dual times sqrt(gram + slack).
+    That takes one step where the rows are orthogonal. Otherwise it takes `steps` of conjugate gradients from
+    the last dual, preconditioned by the gram: their variable is the dual times sqrt(gram + slack).
     """
 
     def __init__(self, rows: Rows, image: Array, steps: int) -> None:

@@ -1,23 +1,25 @@
 """A sequence of problems  min ||w * analysis(x)||_1 + data(x),  each with lower weights where the last image
 had large coefficients: w = gamma / (gamma + |a|). Each starts warm from the one before."""
 
-import functools
 import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..operators import Operator
+from ..operators import Operator, default_dictionary
 from ..terms import (
     Constraint,
     Penalty,
     Problem,
     WeightedSparsity,
+    aliasing,
     describe_constraint,
     describe_frame,
     describe_penalty,
     make_blocks,
+    misses_low_frequencies,
+    pixel_sparsity,
     redundancy,
 )
 from ._driver import Steps
@@ -27,6 +29,7 @@ _LEAST_TYPICAL = 1e-6  # of a typical coefficient, in an image of unit size
 # The threshold, a step times the mean weight, starts at this multiple of a typical coefficient. It follows
 # that down as the image grows sparse, by at most this factor an iteration.
 _FIRST_THRESHOLD, _THRESHOLD_FALL = 2, 0.85
+_MOST_ALIASING = 0.7  # beyond this the echo cannot be told from the point, and a weaker prior is no help
 _PRIOR_SHARE = 0.8  # of the dual step, where there are bounds
 
 
@@ -42,6 +45,11 @@ class Sparsity:
         decay: Of gamma, in a round.
         least_gamma: At least these multiples of the noise in a coefficient, and of a typical detail.
         strength: The data are a penalty, of this times sigma^2 / gamma; if None, the noise ball.
+        aliased: Where a point has an echo of a times its own size, sigma counts (1 - a) to this power. The
+            data then see some sparse images only weakly, and a prior of the usual strength would take their
+            contrast.
+        points: The default dictionary gains the pixels themselves if the image's `pixel_sparsity` is above
+            this.
         first_looser, looser: Where the first round and later ones end, in tolerances.
         settled: The move of a whole round, in tolerances, below which the weights have settled.
     """
@@ -56,43 +64,68 @@ class Sparsity:
     first_looser: float
     looser: float
     settled: float
+    aliased: float = 0.0
+    points: float | None = None
 
 
 class Reweighting:
-    """In the problem's units. Under a penalty, `sigma` may be revised between steps."""
+    """In the problem's units. Under a penalty, `sigma` may be revised between steps.
+
+    With no `dictionary` the settings' bases are used. They gain the pixels themselves where the image proves
+    to be one of points, or where a smooth pedestal would otherwise be free.
+    """
 
     def __init__(
         self,
         problem: Problem,
-        dictionary: Operator,
+        dictionary: Operator | None,
         settings: Sparsity,
         sigma: float,
         solver: Any = PrimalDual,
     ) -> None:
         self.problem, self.settings, self.sigma = problem, settings, sigma
-        self.dictionary, self.redundancy = dictionary, redundancy(dictionary)
         self.image, rows, radius = problem.first_guess(), problem.rows, problem.radius(sigma, 2)
         if problem.start is not None:
             self.image -= Constraint(rows, self.image, radius).correct(self.image)
         self.data = (
             Constraint(rows, self.image, radius) if settings.strength is None else Penalty(rows, self.image)
         )
-        self.prior = WeightedSparsity(
-            make_blocks(dictionary, self.image), problem.image(), settings.level_factor
+        self.iteration, self.may_add_pixels = solver, dictionary is None and settings.points is not None
+        self.may_add_pixels &= problem.op._pixels_seen() is None  # which would make the missing ones dark
+        self.discount = (
+            (1 - min(aliasing(problem), _MOST_ALIASING)) ** settings.aliased
+            if settings.aliased and sigma
+            else 1.0
         )
-        self.solver = solver(self.image, self.data, self.prior, problem.bounds, _PRIOR_SHARE)
+        self._use(dictionary, self.may_add_pixels and misses_low_frequencies(problem))
+
+    def _use(self, dictionary: Operator | None, pixels: bool) -> None:
+        problem, self.may_add_pixels = self.problem, self.may_add_pixels and not pixels
+        self.dictionary = dictionary or default_dictionary(
+            problem.shape, problem.ndim, self.settings.bases + ("dirac",) * pixels
+        )
+        self.prior = WeightedSparsity(
+            make_blocks(self.dictionary, self.image), problem.image(), self.settings.level_factor
+        )
+        self.solver = self.iteration(self.image, self.data, self.prior, problem.bounds, _PRIOR_SHARE)
+        self._noise_gain = self._find_noise_gain()
         self.prior.measure(self.image)
         self.gamma, self.first_typical = math.inf, 0.0  # the latter is the mean detail of the first solution
         self.typical = max(self.prior.typical, _LEAST_TYPICAL)
         self.threshold = _FIRST_THRESHOLD * self.typical
         self.solver.prime(self.threshold / self.prior.mean_weight)
 
-    @functools.cached_property
-    def _noise_gain(self) -> float:
+    def _choose_dictionary(self) -> None:
+        if self.may_add_pixels and pixel_sparsity(self.image, self.problem.ndim) > (
+            self.settings.points or 0
+        ):
+            self._use(None, True)
+
+    def _find_noise_gain(self) -> float:
         """The noise in a coefficient, for sigma = 1. Under the ball, it is as Carrillo et al. reckon it."""
         if self.settings.strength is None:
             return math.sqrt(self.problem.count / self.prior.size / np.mean(self.problem.rows.gram))
-        return self.problem.pixel_noise / math.sqrt(self.redundancy)
+        return self.discount * self.problem.pixel_noise / math.sqrt(redundancy(self.dictionary))
 
     @property
     def floor(self) -> float:
@@ -112,6 +145,8 @@ class Reweighting:
             yield move / self.solver.spread, self.data.residual, self.image
 
     def reweight(self) -> None:
+        if not self.first_typical:
+            self._choose_dictionary()
         gamma = self.settings.decay * self.gamma
         if not self.first_typical:
             of_deviation, of_detail = self.settings.first_gamma
@@ -125,7 +160,8 @@ class Reweighting:
         """Take the first guess for the last round's image, and go on with steps of this threshold."""
         assert self.problem.start is not None
         np.copyto(self.image, self.problem.start)
-        self.solver = type(self.solver)(self.image, self.data, self.prior, self.problem.bounds, _PRIOR_SHARE)
+        self._choose_dictionary()
+        self.solver = self.iteration(self.image, self.data, self.prior, self.problem.bounds, _PRIOR_SHARE)
         self.threshold = threshold
         if reweighted:
             self.gamma, self.first_typical = 0.0, self.typical

@@ -9,6 +9,7 @@ from ._lp import Lp
 from ._nonlocal import NonlocalSplit
 from ._penalty import Penalty, describe_penalty
 from ._prior import Prior, Split
+from ._probes import aliasing, misses_low_frequencies, pixel_sparsity
 from ._problem import Problem, check_solve_fits, checked_rows, image_dtype, least_size, scaled_guess
 from ._samples import Samples, Sigma, as_samples, as_sigma, typical_sigma, unmasked
 from ._sparse import Sparse
@@ -35,6 +36,7 @@ __all__ = [
     "Split",
     "WeightedSparsity",
     "WindowSplit",
+    "aliasing",
     "as_priors",
     "as_samples",
     "as_sigma",
@@ -51,6 +53,8 @@ __all__ = [
     "image_dtype",
     "least_size",
     "make_blocks",
+    "misses_low_frequencies",
+    "pixel_sparsity",
     "redundancy",
     "scaled_guess",
     "typical_sigma",

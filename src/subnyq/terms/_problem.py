@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._core import (
+    UNBOUNDED,
     Array,
     Bounds,
     DType,
@@ -18,6 +19,7 @@ from .._core import (
     clip,
     copy_of,
     divided,
+    dot,
     gaussian,
     lazy,
     norm,
@@ -31,6 +33,9 @@ from ._samples import Samples
 
 # Bounds or a first guess this far beyond the data would leave them below the rounding error.
 _ABSURD = 1e12
+# A source is clear at this many times the noise, which no pixel of an image of any size reaches by chance.
+# Pixels from this share of the peak stand for it, and this share of what they explain must be explained.
+_CLEAR, _BRIGHTEST = 8, 0.95
 _LEAST_RANGE = 1e-3  # of an image of unit size, so that a flat one still sets a scale
 
 
@@ -42,11 +47,17 @@ class Problem:
         rows: The measurements, weighted so that all have the noise of a typical one.
         sigma: That noise, or None if it is not known.
         bounds: None if the image is complex, or real but free.
+        whole, known: The samples before, and the part of the image that has been taken out of them; see
+            `less`.
+        unpredicted: The error on held-out samples, if finding the noise level has shown it.
         start: The caller's first guess, or None.
     """
 
     def __init__(self, samples: Samples, bounds: Any = None, x0: Any = None, images: float = 0) -> None:
         """`images` is how many of them the solver will hold."""
+        self.whole, self.given = samples, (bounds, x0)
+        self.unpredicted: float | None = None
+        self.known: Array | None = None
         self.samples, self.op, self.count = samples, samples.op, float(samples.count)
         op, y = samples.op, samples.y
         if not self.count:
@@ -86,6 +97,22 @@ class Problem:
         rest.back_projection = _without_noise(rest.rows, self.sigma or 0).back_project(self.image())
         return rest
 
+    def without_samples(self, lost: Array) -> "Problem":
+        """The problem anew, with the samples at these flat indices left out."""
+        return Problem(self.samples.without(lost), *self.given)
+
+    def less(self, known: Array) -> "Problem":
+        """The problem for what the image has besides `known`, which is in the caller's units. It gets a scale
+        of its own. The subtraction is in double precision, as `known` may be far brighter than the rest."""
+        known = known + (0 if self.known is None else self.known)
+        whole, box = self.whole, self.given_bounds or UNBOUNDED
+        wide = dataclasses.replace(whole, y=whole.y.astype(np.result_type(whole.y, float)))
+        rest = dataclasses.replace(self.samples, y=-wide.error(known, weighted=False).astype(whole.y.dtype))
+        ends = tuple(end if np.all(np.isinf(end)) else end - known for end in (box.lower, box.upper))
+        problem = Problem(rest, ends if self.dtype.kind == "f" else None)
+        problem.whole, problem.known, problem.given_bounds = whole, known, self.given_bounds
+        return problem
+
     def image(self) -> Array:
         return zeros(self.shape, self.dtype)
 
@@ -93,9 +120,27 @@ class Problem:
         return copy_of(self.back_projection if self.start is None else self.start)
 
     def radius(self, sigma: float, deviations: float = 0.0) -> float:
-        """The ball that such noise fills: eps^2 = (M + deviations sqrt(M)) sigma^2, less the floor."""
-        square = (self.count + deviations * math.sqrt(self.count)) * sigma**2
-        return math.sqrt(max(square - self.rows.floor, 0.0))
+        """The ball that such noise fills: eps^2 = (M + deviations sqrt(M)) sigma^2, less the floor.
+
+        Among many samples, that ball can have room for a source that stands clear in the back-projection. It
+        is then made small enough to leave that source no way to hide.
+        """
+        square = (self.count + deviations * math.sqrt(self.count)) * sigma**2 - self.rows.floor
+        if square > self.data_norm**2 / 2 and (clear := self._clear_energy(sigma)):
+            square = min(square, self.data_norm**2 - clear)
+        return math.sqrt(max(square, 0.0))
+
+    def _clear_energy(self, sigma: float) -> float:
+        """That of the data which the brightest pixels of the back-projection explain, if they are clearly not
+        noise."""
+        seen = self.image()
+        self.rows.plan.adjoint(self.rows.data, seen)
+        positive = self.bounds is not None and np.all(self.bounds.lower >= 0)
+        size = seen.real if positive else np.abs(seen)
+        if not size.max() > _CLEAR * sigma * self.gain * self.pixel_noise:
+            return 0.0
+        samples = self.rows.predict(seen * (size > _BRIGHTEST * size.max()))
+        return _BRIGHTEST * dot(samples, self.rows.data) ** 2 / dot(samples, samples)
 
     @functools.cached_property
     def gain(self) -> float:
@@ -139,6 +184,8 @@ class Problem:
         """An iterate in the caller's units and shape, and exactly within the bounds."""
         out = zeros(self.op.input_shape, self.dtype)
         assign(out, self.scale * lazy(x))
+        if self.known is not None:
+            out += self.known
         clip(out, out, self.given_bounds)
         return out
 

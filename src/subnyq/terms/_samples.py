@@ -76,6 +76,15 @@ class Samples:
     def divided(self, scale: float) -> "Samples":
         return dataclasses.replace(self, y=divided(self.y, scale), level=self.level and self.level / scale)
 
+    def without(self, lost: Array) -> "Samples":
+        """With those at these flat indices left out."""
+        y, weights = (
+            self.y.copy(),
+            np.ones(self.y.shape, self.y.real.dtype) if self.weights is None else self.weights.copy(),
+        )
+        y.flat[lost] = weights.flat[lost] = 0
+        return dataclasses.replace(self, y=y, weights=weights)
+
     def rows(self, dtype: DType) -> Rows:
         return self.op._rows(self.y, dtype, self.weights)
 

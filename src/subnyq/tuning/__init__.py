@@ -3,7 +3,8 @@
 from ._hold_out import FEWEST_ROWS, HoldOut, useful_share
 from ._multiscale import MULTISCALE
 from ._noise import paired_noise, tuned_noise, wavelet_noise
-from ._run import Outcome, misfit, run
+from ._run import run
+from ._verdict import Outcome, misfit
 
 __all__ = [
     "FEWEST_ROWS",

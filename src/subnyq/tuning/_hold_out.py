@@ -59,14 +59,16 @@ def _knee(errors: Array) -> float:
 
 
 def soft_loss(errors: Array, usual: Array) -> float:
-    """On a logarithmic scale beyond the usual size, as a few rows that are hard to predict would else decide alone."""
+    """On a logarithmic scale beyond the usual size, as a few rows that are hard to predict would else decide
+    alone."""
     return float(np.log(np.abs(errors) ** 2 + _knee(usual)).mean())
 
 
 def useful_share(before: Array, after: Array) -> float:
     """How far, from 0 to 1, to go from one image towards another, given their errors on held-out rows.
 
-    Least squares gives the best share, which is lowered by its standard error. Up to twice the best does no harm.
+    Least squares gives the best share, which is lowered by its standard error. Up to twice the best does no
+    harm.
     """
     change = after.astype(complex) - before
     if change.size < _FEWEST_JUDGES or not (square := np.vdot(change, change).real):

@@ -4,9 +4,8 @@ from ..solvers import Sparsity
 
 # Coarser levels count for less, a coefficient's neighbours vouch for it, and the misfit is a penalty.
 # Reweighting minimises gamma log(gamma + |a|). As a log-prior that has a weight of order sigma^2 / gamma
-# whatever the operator, and unlike a constraint it forgives a sigma that is a little off. The constants are
-# the best compromise over photographs, medical and radio images, eight kinds of operator, and input SNRs from
-# 15 to 50 dB.
+# whatever the operator, and unlike a constraint it forgives a sigma that is a little off. bench/calibrate.py
+# sets the constants.
 MULTISCALE = Sparsity(
     bases=("db1", "db2", "db3", "db4"),
     level_factor=0.6,
@@ -18,4 +17,6 @@ MULTISCALE = Sparsity(
     first_looser=8,
     looser=3,
     settled=3,
+    aliased=0.6,
+    points=0.7,
 )

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._core import Array
-from ..operators import Operator, default_dictionary
+from ..operators import Operator
 from ..solvers import Driver, Reweighting
 from ..terms import Problem
 from ._hold_out import HoldOut
@@ -83,7 +83,6 @@ class Trials:
 def wavelet_noise(problem: Problem, dictionary: Operator | None = None) -> float:
     """Follow one warm-started multiscale reconstruction down a ladder of noise levels, to the best."""
     split, trials = HoldOut(problem), Trials()
-    dictionary = dictionary or default_dictionary(problem.shape, problem.ndim, MULTISCALE.bases)
     sigma = split.level(np.abs(problem.rows.data.ravel()[split.held]) ** 2)
     prior = Reweighting(split.training, dictionary, MULTISCALE, sigma / 4)
     for least in (8, 3, 3, 3):
@@ -103,6 +102,7 @@ def wavelet_noise(problem: Problem, dictionary: Operator | None = None) -> float
     ladder = sorted(trials.errors)
     if not ladder:
         return 0.0
+    problem.unpredicted = split.level(trials.errors[trials.best()])
     # Rows that were fitted little better than those held out have met noise, not the limits of the prior. The
     # errors then hardly depend on sigma, and their level says more than the place of their minimum.
     lowest = trials.estimates[ladder[0]]
@@ -138,5 +138,5 @@ def tuned_noise(problem: Problem, solve: Callable[[Problem, float], Array]) -> f
         else:
             break
         ratio **= 1.3
-    best = trials.refined()
+    best, problem.unpredicted = trials.refined(), split.level(trials.errors[trials.best()])
     return min(best, trials.estimate(best))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._core import as_choice, as_flag, clip, distance
-from ...operators import SARA_BASES, Operator, check_operator, default_dictionary
+from ...operators import SARA_BASES, Operator, check_operator
 from ...solvers import (
     Callback,
     Driver,
@@ -48,6 +48,9 @@ _FIRST_ROUND, _LATER_ROUNDS = {"least": 4, "most": 100}, {"least": 3, "most": 15
 _TOL_OF_NOISE, _LEAST_TOL, _MOST_TOL, _MOST_CONVEX_TOL = 0.05, 3e-4, 4e-3, 1e-3
 # A first guess is tried at this threshold, and is the answer if it stays this near: in tolerances.
 _RESUMING_THRESHOLD, _NEAR = 3, 5
+# With this many coils and samples a pixel, the residual shows the noise. The fit takes up as many of its
+# degrees of freedom as it has details, which leaves this share of it; bench/calibrate.py measures that.
+_MANY_COILS, _MANY_SAMPLES, _LEFT = 4, 0.75, 0.95
 
 # Revises an estimated sigma, given the misfit per sample and the iterations so far.
 _Follow = Callable[[float, float, int], float]
@@ -78,7 +81,9 @@ def sara(
         y: The samples, or the zero-filled grid of a masked operator. Masked entries are missing samples.
         op: The acquisition.
         dictionary: A `WaveletDictionary`, or any Parseval frame as an operator. The default is Db1 to Db4
-            for the multiscale prior and Db1 to Db8 for the paper's, four levels deep.
+            for the multiscale prior and Db1 to Db8 for the paper's, four levels deep. The multiscale prior
+            adds the pixels themselves if the image has point sources, or the samples miss the lowest
+            frequencies.
         reweight: False stops after the first, convex, round.
         prior: "paper" is Algorithm 1 as published, within the ball of radius `sigma sqrt(M + 2 sqrt M)`.
             "multiscale" gives a better image sooner, and is what "auto" means unless you pass a
@@ -96,8 +101,9 @@ def sara(
         progress: Show a progress bar.
 
     Returns:
-        A `Result`, with the number of reweightings in `info["rounds"]`. For "nonlocal", `info["refined"]` is the share of
-        the refinement that held-out samples vouched for, and so was kept: 0 means the multiscale image.
+        A `Result`, with the number of reweightings in `info["rounds"]`. For "nonlocal", `info["refined"]` is
+        the share of the refinement that held-out samples vouched for, and so was kept: 0 means the multiscale
+        image.
     """
     driver = Driver("sara", callback, progress, _MAX_ITER if max_iter is None else max_iter)
     op, sigma, tol = check_operator(op), as_sigma(sigma), as_tolerance(tol)
@@ -106,36 +112,37 @@ def sara(
     if as_choice(prior, "prior", ("auto", "multiscale", "paper", "nonlocal")) == "auto":
         prior = "multiscale" if reweight and dictionary is None else "paper"
     settings = PAPER if prior == "paper" else MULTISCALE
-    bases = len(settings.bases) if dictionary is None else redundancy(dictionary)
+    bases = len(settings.bases) + 1 if dictionary is None else redundancy(dictionary)
     problem = Problem(
         as_samples(y, op, sigma), bounds, x0, images=10 + 3 * bases + 12 * (prior == "nonlocal")
     )
-    frame = check_frame(
-        dictionary or default_dictionary(problem.shape, problem.ndim, settings.bases),
-        op.input_shape,
-        problem.dtype,
-    )
-    follow: _Follow | None = None
+    frame = None if dictionary is None else check_frame(dictionary, op.input_shape, problem.dtype)
     estimated = sigma is None and settings is MULTISCALE
-    if (
-        by_residual := estimated
+    by_residual = (
+        estimated
         and reweight
-        and op._coils >= 4
-        and problem.count >= 0.75 * math.prod(problem.shape)
-    ):
-        follow = _down_to_residual
-    elif estimated and not problem.rows.exact:
-        follow = _UpIfStalled()
+        and op._coils >= _MANY_COILS
+        and problem.count >= _MANY_SAMPLES * math.prod(problem.shape)
+    )
+
+    def follower() -> _Follow | None:
+        return (
+            _down_to_residual
+            if by_residual
+            else _UpIfStalled()
+            if estimated and not problem.rows.exact
+            else None
+        )
 
     def solve(problem: Problem, sigma: float, driver: Driver) -> Outcome:
         if may_resume(problem, sigma, tol) and (outcome := resume(problem, sigma, driver)):
             return outcome
         return _algorithm_1(
-            Reweighting(problem, frame, settings, sigma, iteration), rounds, tol, driver, follow
+            Reweighting(problem, frame, settings, sigma, iteration), rounds, tol, driver, follower()
         )
 
     def resume(problem: Problem, sigma: float, driver: Driver) -> Outcome | None:
-        if follow is not None:
+        if follow := follower():
             sigma = follow(sigma, problem.rows.misfit(problem.first_guess()) / math.sqrt(problem.count), 1)
         state = Reweighting(problem, frame, settings, sigma, iteration)
         state.solver.spread = spread_of(problem.first_guess())
@@ -165,12 +172,17 @@ def sara(
                 problem, outcome.image, outcome.sigma, split, trial.image, driver, REFINEMENT
             )
             outcome.info["refined"] = share
-            outcome.objective += f"; then {share:.0%} of the way to a fixed point of non-local shrinkage at {level * problem.scale:.3g}"
+            outcome.objective += (
+                f"; then {share:.0%} of the way to a fixed point of non-local shrinkage at "
+                f"{level * problem.scale:.3g}"
+            )
         return outcome
 
     if prior == "nonlocal":
-        return run(problem, sigma, driver, solve_and_refine, estimate, {"rounds": 0, "refined": 0.0})
-    return run(problem, sigma, driver, solve, estimate, {"rounds": 0})
+        return run(
+            problem, sigma, driver, solve_and_refine, estimate, {"rounds": 0, "refined": 0.0}, peel=True
+        )
+    return run(problem, sigma, driver, solve, estimate, {"rounds": 0}, peel=settings is MULTISCALE)
 
 
 def _tolerance(state: Reweighting, rounds: int, tol: float | None) -> float:
@@ -223,17 +235,29 @@ def _algorithm_1(
 
 
 def _down_to_residual(sigma: float, misfit: float, iterations: int) -> float:
-    """Where samples far outnumber the image's details, the best fit leaves about 95% of the noise."""
-    return min(sigma, misfit / 0.95) if iterations else sigma
+    """Where samples far outnumber the image's details, the best fit leaves nearly all of the noise."""
+    return min(sigma, misfit / _LEFT) if iterations else sigma
 
 
 class _UpIfStalled:
-    """Noise too faint to show in the hold-out errors shows as a misfit that will not go away. The
-    longer it lasts, the more of it counts as noise. Only the least misfit counts: a larger sigma leaves a
-    larger one, which would otherwise raise sigma again without end."""
+    """Noise that the hold-out errors miss, such as a model's own error, shows as a misfit that will not go
+    away. If it has stopped falling it counts as noise, and otherwise more of it does the longer it lasts.
+    Only the least misfit counts: a larger sigma leaves a larger one, which would otherwise raise sigma again
+    without end."""
 
-    least = math.inf
+    STALLED, STRETCH = 0.97, 3  # it falls by less than this in so many iterations
+    SHARE = 0.9  # of the misfit, which then counts
+    PATIENCE = 200  # iterations
+
+    def __init__(self) -> None:
+        self.least = [math.inf] * self.STRETCH
 
     def __call__(self, sigma: float, misfit: float, iterations: int) -> float:
-        self.least = min(self.least, misfit)
-        return max(sigma, self.least * min(iterations / 400, 0.9)) if iterations >= 200 else sigma
+        self.least.append(least := min(self.least[-1], misfit))
+        if self.STALLED * self.least[-1 - self.STRETCH] < least and misfit < least / self.STALLED:
+            sigma = max(sigma, self.SHARE * least)
+        return (
+            max(sigma, least * min(iterations / (2 * self.PATIENCE), 0.9))
+            if iterations >= self.PATIENCE
+            else sigma
+        )

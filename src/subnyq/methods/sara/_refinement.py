@@ -1,8 +1,8 @@
-"""Refining an image with the prior of similar patches (after Dong, Shi, Li, Ma and Huang, "Compressive sensing via
-nonlocal low-rank regularization").
+"""Refining an image with the prior of similar patches (after Dong, Shi, Li, Ma and Huang, "Compressive
+sensing via nonlocal low-rank regularization").
 
-ADMM alternates the data with the shrinkage of groups, at a falling level. It is first tried without a tenth of
-the samples. How well it then predicts those decides how much of the change is kept.
+ADMM alternates the data with the shrinkage of groups, at a falling level. It is first tried without a tenth
+of the samples. How well it then predicts those decides how much of the change is kept.
 """
 
 import math
@@ -22,13 +22,13 @@ class Refinement:
     """bench/calibrate.py sets the first four.
 
     Attributes:
-        of_noise, of_detail, of_error: The last level is the hypotenuse of these multiples of the noise in a pixel,
-            of the image's mean finest detail, and of its error as the held-out samples show it.
+        of_noise, of_detail, of_error: The last level is the hypotenuse of these multiples of the noise in a
+            pixel, of the image's mean finest detail, and of its error as the held-out samples show it.
         strength: Of the prior against the data, in units of (noise / level)^2.
         first: The first level, over the last or over the image's error, whichever is larger.
         falling: The share of the iterations in which the level falls.
-        trial, final, final_per_error: The iterations without the held-out samples, and with them. There are more of
-            the latter where the image's error is far above its noise, as there is then more to find.
+        trial, final, final_per_error: The iterations without the held-out samples, and with them. There are
+            more of the latter where the image's error is far above its noise, as there is then more to find.
         inner: Conjugate-gradient steps towards the data, in each iteration.
     """
 
@@ -55,7 +55,8 @@ def _iterate(
     count: int,
     settings: Refinement,
 ) -> Steps:
-    """Exact data are met last. Otherwise the answer is the prior's, as the data would put their noise back."""
+    """Exact data are met last. Otherwise the answer is the prior's, as the data would put their noise
+    back."""
     x, prior, data = (
         copy_of(start),
         NonlocalSplit(start, problem),
@@ -86,7 +87,8 @@ def refine(
     driver: Driver,
     settings: Refinement,
 ) -> tuple[float, float]:
-    """Refine `image` in place. `trial` is its twin from `split.training`. Returns the last level and the share kept."""
+    """Refine `image` in place. `trial` is its twin from `split.training`. Returns the last level and the
+    share kept."""
     noise = sigma * problem.pixel_noise
     before = split.errors(trial)
     excess = max(split.level(np.abs(before) ** 2) ** 2 - sigma**2, 0)
