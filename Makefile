@@ -13,7 +13,7 @@ PIP := $(BIN)/python -m pip install -q --no-compile
 INSTALL := $(PIP) --no-build-isolation -Cbuild-dir=build/python
 COMPILING := "Compiling subnyq; the first time takes about a minute."
 
-.PHONY: demo test test-all test-c lint bench bench-c papers docs clean
+.PHONY: demo test test-all test-c lint bench bench-c papers calibrate docs clean
 
 demo: $(VENV)/installed
 	$(BIN)/subnyq demo
@@ -41,6 +41,9 @@ bench: $(VENV)/extra-bench
 
 papers: $(VENV)/extra-bench
 	$(BIN)/python bench/papers.py
+
+calibrate: $(VENV)/extra-bench
+	$(BIN)/python bench/calibrate.py
 
 bench-c: $(VENV)/tools
 	test -f build/c/build.ninja || meson setup build/c

@@ -4,11 +4,12 @@ import corpus
 import numpy as np
 
 
-
 def few_samples(case):
     """A twentieth of them."""
     y = case.measured[0]
-    return np.ma.array(y, mask=np.random.default_rng(0).random(y.shape[-1]) > np.full(y.shape, 0.05)), case.bounds
+    return np.ma.array(
+        y, mask=np.random.default_rng(0).random(y.shape[-1]) > np.full(y.shape, 0.05)
+    ), case.bounds
 
 
 def wrong_order(case):
@@ -31,10 +32,11 @@ def sound(case):
     return case.measured[0], case.bounds
 
 
+WAYS = few_samples, wrong_order, drifting_gain, tight_bounds
+
+
 def trials(half):
     """Each case of moderate noise as it is, and then spoiled in one of the ways, taken in turn."""
-    ways = few_samples, wrong_order, drifting_gain, tight_bounds
     for k, case in enumerate(corpus.cases(half, (25, 35, 45))):
-        for way in (sound, ways[k % len(ways)]):
-            y, bounds = way(case)
-            yield case, way.__name__, y, case.op, bounds
+        yield case, sound
+        yield case, WAYS[k % len(WAYS)]

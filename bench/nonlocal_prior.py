@@ -5,7 +5,7 @@ import contextlib
 
 import cases
 import numpy as np
-from harness import Row, camera, data_file, duration, quickest_good, race, snr, speedup
+from harness import Row, camera, data_file, duration, publish, quickest_good, race, snr, speedup, table
 from skimage.restoration import denoise_nl_means, denoise_tv_chambolle
 
 import subnyq as sn
@@ -96,6 +96,11 @@ def quality():
         yield f"{name}: SNR", f"{refined:.2f} dB", f"{default:.2f} dB", ""
     yield set11()
     yield from map(snapshot, ("traffic", "runner"))
+
+
+def publish_quality():
+    print(text := table(("Case", '`prior="nonlocal"`', "Default", "Others"), quality()))
+    publish("nonlocal quality", text)
 
 
 def denoisers():

@@ -8,6 +8,7 @@ import warnings
 import cases
 import matplotlib.figure
 import measured
+import nonlocal_prior
 import numpy as np
 import strobe
 from curvelets.numpy import UDCT
@@ -185,6 +186,7 @@ def main():
         print(*parts[-2:], sep="\n\n", flush=True)
     publish("papers", "\n\n".join(parts))
     publish("measured", table(("Case", "`sara`", "Others"), measured.rows()))
+    nonlocal_prior.publish_quality()
     sara_figure()
 
 

@@ -1,12 +1,13 @@
 """Run the benchmarks, and rewrite the table and chart of docs/performance.md.
 
-`python bench/run.py kernels mri` runs some of them, and only prints.
+`python bench/run.py kernels mri` runs some of them, and leaves the other tables as they are.
 """
 
 import datetime
 import importlib
 import importlib.metadata
 import platform
+import re
 import sys
 from pathlib import Path
 
@@ -16,16 +17,7 @@ from threadpoolctl import threadpool_limits
 
 import subnyq as sn
 
-SECTIONS = {
-    "mri": "SARA",
-    "nonlocal_prior": "The non-local prior",
-    "ferm": "Hybrid",
-    "video": "Video",
-    "strobe": "Coded strobe",
-    "kernels": "Kernels",
-    "overhead": "Overhead",
-    "scaling": "Threads, size and memory",
-}
+SECTIONS = "mri", "nonlocal_prior", "clinical", "ferm", "video", "strobe", "kernels", "overhead", "scaling"
 PEERS = ("numpy", "pyfftw", "pywavelets", "scikit-image", "sigpy", "pyproximal", "celer")
 
 
@@ -43,20 +35,22 @@ def machine():
     )
 
 
-def chart(rows):
-    figure = matplotlib.figure.Figure((9, 0.27 * len(rows) + 0.8), layout="constrained")
-    axes = figure.subplots()
-    labels = [f"{row.work}, {row.precision}: {row.against}".replace("`", "") for row in rows]
-    axes.bar_label(
-        axes.barh(labels, [row.value - 1 for row in rows], left=1, log=True),
-        [f"{row.value:.3g}x" for row in rows],
-        padding=3,
-        fontsize=8,
-    )
+def speedups():
+    """From the page's tables, which need not all be of this run."""
+    page = (DOCS / "performance.md").read_text().partition("<!-- overhead -->")[0]
+    rows = re.findall(r"^\| (.*) \| (.*) \| (float\d+) \| \*\*([\d.]+)x\*\* \| (?!≤)", page, re.M)
+    return {f"{work}, {precision}: {peer}".replace("`", ""): float(x) for work, peer, precision, x in rows}
+
+
+def chart(ratios):
+    figure = matplotlib.figure.Figure((11, 0.27 * len(ratios) + 0.8), layout="constrained")
+    axes, values = figure.subplots(), list(ratios.values())
+    bars = axes.barh(list(ratios), [value - 1 for value in values], left=1, log=True)
+    axes.bar_label(bars, [f"{value:.3g}x" for value in values], padding=3, fontsize=8)
     axes.set(
         xlabel="times faster, on one thread",
-        xlim=(min(1, 0.45 * min(row.value for row in rows)), 2.2 * max(row.value for row in rows)),
-        ylim=(len(rows) - 0.4, -0.6),
+        xlim=(min(1, 0.45 * min(values)), 2.2 * max(values)),
+        ylim=(len(values) - 0.4, -0.6),
     )
     axes.tick_params(labelsize=8)
     figure.savefig(DOCS / "images" / "speed.png", dpi=100)
@@ -64,18 +58,15 @@ def chart(rows):
 
 def main(chosen):
     sn.set_num_threads(1)
-    parts, speedups = [machine()], []
+    publish("machine", machine())
     for name in chosen or SECTIONS:
         rows = []
         for row in importlib.import_module(name).rows():
             print(*row.cells(), sep=" | ", flush=True)
             rows.append(row)
-        speedups += [row for row in rows if name != "scaling" and row.unit == "x" and not row.at_most]
         header = ("Work", "Against", "Precision", "Result", "Goal", "Detail")
-        parts += [f"### {SECTIONS[name]}", table(header, [row.cells() for row in rows])]
-    if not chosen:
-        publish("benchmarks", "\n\n".join(parts))
-        chart(speedups)
+        publish(name, table(header, [row.cells() for row in rows]))
+    chart(speedups())
 
 
 if __name__ == "__main__":

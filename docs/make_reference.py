@@ -12,7 +12,7 @@ MODULES = (subnyq, subnyq.kernels, subnyq.simulate, subnyq.io, subnyq.plot)
 
 def signature(thing):
     """Without annotations. Classes that users receive but never make have none."""
-    made_for_you = ("Result", "Iterate", "StrobeResult", "WireCapture")
+    made_for_you = ("Result", "Iterate", "Scan", "StrobeResult", "WireCapture")
     if isinstance(thing, property | types.BuiltinFunctionType) or thing.__name__ in made_for_you:
         return ""
     if isinstance(thing, type) and issubclass(thing, Warning):

@@ -140,7 +140,8 @@ def test_bad_data(name):
         output(name, bad)
     with pytest.raises(ValueError, match="empty"):
         output(name, np.ones((0, 4)))
-    for wrong in ("data.npy", data.astype(object), data.astype(str)):
+    a_path = [] if name == "recon" else ["data.npy"]  # which recon reads
+    for wrong in (*a_path, data.astype(object), data.astype(str)):
         with pytest.raises(TypeError, match="numbers"):
             output(name, wrong)
 

@@ -5,7 +5,7 @@ import threading
 import pytest
 
 import subnyq as sn
-from subnyq import _threads
+from subnyq._core import _threads
 from subnyq._core._counter import Counter
 
 LARGE = 64 * _threads.WORTH_A_THREAD
@@ -51,7 +51,7 @@ def test_a_helper_that_outlasts_the_watch_is_waited_for_and_its_error_raised():
 
 def test_python_exits_cleanly_while_a_helper_is_awake():
     code = (
-        "import threading; from subnyq import _threads as t; t.STAY_AWAKE = 1e3; t.set_num_threads(2);"
+        "import threading; from subnyq._core import _threads as t; t.STAY_AWAKE = 1e3; t.set_num_threads(2);"
         f"b = threading.Barrier(2); print(sorted(t.parallel_map(lambda _: b.wait(), range(2), {LARGE})))"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=120)

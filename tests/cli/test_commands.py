@@ -96,6 +96,27 @@ def test_deblur_streams_colour_video(run):
     assert (io.read("out.mp4").shape, io.frame_rate("out.mp4")) == ((4, 32, 32, 3), 12)
 
 
+def test_deblur_with_the_nonlocal_prior(run):
+    sharp = 255 * np.stack([camera(64), camera(64).T, 1 - camera(64)], -1)
+    blurred = np.rint(scipy.ndimage.gaussian_filter(sharp, (1, 1, 0), mode="nearest")).astype(np.uint8)
+    io.write("in.png", blurred)
+    assert run("deblur in.png --gaussian 1 --prior nonlocal -o out.png")[0] == 0
+    assert error(io.read("out.png"), sharp) < 0.65 * error(blurred, sharp)
+    assert (
+        "one or the other"
+        in run("deblur in.png --gaussian 1 --prior nonlocal --time-per-frame 1 -o b.png")[2]
+    )
+
+
+def test_recon_with_the_nonlocal_prior(run):
+    mask = np.fft.fftshift(simulate.variable_density_mask(64, 0.4))
+    io.write("k.npy", mask * np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(camera(64)), norm="ortho")))
+    for prior in ("multiscale", "nonlocal"):
+        assert run(f"recon k.npy --sigma 0.002 --prior {prior} -o {prior}.npy")[0] == 0
+    assert error(abs(io.read("nonlocal.npy")), camera(64)) < error(abs(io.read("multiscale.npy")), camera(64))
+    assert "--method sara" in run("recon k.npy --method tv --prior nonlocal -o tv.npy")[2]
+
+
 def test_strobe(run):
     capture = simulate.wire_capture(15, 100, 23.4, noise=1 / 255)
     for name, array in (

@@ -82,7 +82,8 @@ def test_one_fft_and_one_inverse_per_iteration(monkeypatch, bounds):
     y, sigma = tiny_data(op)
     sn.hybrid(y, op, sigma=sigma, bounds=bounds, callback=lambda _: counts.append(list(calls.values())))
     assert len(counts) > 20
-    assert np.all(np.diff(counts, axis=0) == 1)
+    looks = np.arange(2, len(counts) + 1) % 50 == 0  # for wild samples, at the price of one transform
+    np.testing.assert_array_equal(np.diff(counts, axis=0).T, [1 + looks, np.ones(looks.size)])
 
 
 def test_a_prox_of_ones_own():

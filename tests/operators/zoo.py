@@ -6,7 +6,6 @@ import scipy.sparse.linalg
 from support import coin, noise
 
 import subnyq as sn
-from subnyq.operators import Snapshot
 
 
 def scattered(count, ndim):
@@ -50,7 +49,7 @@ OPERATORS = {
     "adjoint": lambda: sn.WaveletDictionary((4, 4), ("db1", "db2"), 1).H,
     "stacked": lambda: sn.stack([sn.Fourier(coin((6, 5), 0.5)), 30 * sn.Radon([0, 70], (6, 5))]),
     "fourier one column": lambda: sn.Fourier(coin((9, 1), 0.5), centered=True),
-    "snapshot": lambda: Snapshot(coin((3, 5, 6), 0.4) * (1 + noise((3, 5, 6)) ** 2)),
+    "snapshot": lambda: sn.Snapshot(coin((3, 5, 6), 0.4) * (1 + noise((3, 5, 6)) ** 2)),
     "dense": lambda: sn.as_operator(noise((12, 30)), (5, 6)),
     "dense complex": lambda: sn.as_operator(noise((12, 30), np.complex64), (5, 6)),
     "sparse": lambda: sn.as_operator(scipy.sparse.coo_matrix(noise((9, 20)).round()), (4, 5)),

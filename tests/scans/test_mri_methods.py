@@ -1,5 +1,7 @@
 """Sets of maps, compression, calibration, stacks, time and spokes."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scans.mri_scenes import HEAD, LINES, MAPS, QUICK, SIGMA, N, kspace, quality
@@ -107,7 +109,9 @@ def test_an_empty_slice_does_not_stop_a_stack(nothing):
     heads = np.stack([HEAD, 0 * HEAD, simulate.mri_scene(N, 1)])
     k = kspace(heads[:, None], simulate.coil_maps(N, 16 if nothing == "noise" else 4)) * LINES
     k[1] *= {"zeros": 0, "NaN": np.nan, "noise": 1}[nothing]
-    result = sn.recon(k)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "slice 1.*unexplained")  # noise alone looks like a wrong operator
+        result = sn.recon(k)
     assert result.converged
     assert quality(result.x[::2], heads[::2]) > 28
     assert abs(result.x[1]).max() < 5 * SIGMA

@@ -18,7 +18,7 @@ import numpy as np
 
 from .. import io
 from .._core import Array, ConvergenceWarning, as_array, as_number
-from ..methods import iter_restore_video
+from ..methods import iter_restore_video, sara
 from ..operators import Blur
 from . import _options, _tables
 from ._drawing import grey, sheet
@@ -42,6 +42,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--window", type=_options.within(int, 1), default=2, help="the frames solved together (default: 2)"
     )
     parser.add_argument("--time-per-frame", type=float, metavar="SECONDS", help="a time budget")
+    parser.add_argument(
+        "--prior", choices=["nonlocal"], help="restore each frame by itself with it: finer, and slower"
+    )
     _options.add_solver(parser, "default: the range of 8-bit or 16-bit input")
 
 
@@ -73,6 +76,24 @@ def _frames(args: argparse.Namespace) -> tuple[bool, Iterator[Array]]:
     return False, io.iter_frames(args.input) if array is None else iter(array)
 
 
+def _alone(frame: Array, op: Blur, **options: Any) -> Array:
+    if frame.ndim == 3:
+        return np.stack([_alone(plane, op, **options) for plane in np.moveaxis(frame, -1, 0)], axis=-1)
+    return op.crop(sara(frame, op, **options).x)
+
+
+def _restored(frames: Iterator[Array], op: Blur, bounds: Any, args: argparse.Namespace) -> Iterator[Array]:
+    options: dict[str, Any] = {name: getattr(args, name) for name in ("sigma", "max_iter", "tol")}
+    options |= {"bounds": bounds, "progress": show_progress(args.json)}
+    if not args.prior:
+        return iter_restore_video(
+            frames, op, window=args.window, time_per_frame=args.time_per_frame, **options
+        )
+    if args.time_per_frame is not None:
+        raise ValueError("--time-per-frame cannot be kept with --prior: give one or the other")
+    return (_alone(frame, op, prior=args.prior, **options) for frame in frames)
+
+
 def run(args: argparse.Namespace) -> bool:
     inputs = [args.input, *filter(None, [args.kernel])]
     _options.check_outputs([args.output, args.preview], inputs)
@@ -83,13 +104,10 @@ def run(args: argparse.Namespace) -> bool:
     kernel = _kernel(args, first.shape)
     whole_range = (0, int(np.iinfo(first.dtype).max)) if first.dtype in (np.uint8, np.uint16) else None
     bounds = args.bounds or whole_range
-    options: dict[str, Any] = {
-        n: getattr(args, n) for n in ("window", "time_per_frame", "sigma", "max_iter", "tol")
-    }
     # Single precision holds any 16-bit sample, and is twice as fast.
     samples = (f.astype(np.float32) if whole_range else f for f in itertools.chain([first], frames))
     op = Blur(kernel, first.shape[:2], args.boundary)
-    restored = iter_restore_video(samples, op, bounds=bounds, progress=show_progress(args.json), **options)
+    restored = _restored(samples, op, bounds, args)
     kept: list[Array] = []
     count = 0
 

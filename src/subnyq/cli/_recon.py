@@ -42,7 +42,7 @@ _VALUES: tuple[str, ...] = (
     "center",
 )
 _VALUES += ("time_axis", "whiten", "virtual_coils", "map_sets", "align", "crop")
-_SOLVER = ("sigma", "bounds", "max_iter", "tol")
+_SOLVER = ("prior", "sigma", "bounds", "max_iter", "tol")
 
 
 def axis(text: str) -> int | str:
@@ -58,6 +58,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("inputs", nargs="+", metavar="INPUT")
     _options.add_files(parser, "the image, in the format of its suffix; {name} stands for the input's name")
     parser.add_argument("--method", choices=list(METHODS), default="sara", help="default: sara")
+    parser.add_argument(
+        "--prior", choices=["multiscale", "nonlocal", "paper"], help="for sara; nonlocal is best, and slower"
+    )
     parser.add_argument("--kind", choices=list(KINDS), help="what the input holds")
     _options.add_solver(parser, "declares a real image")
     group = parser.add_argument_group("k-space and non-Cartesian samples")
@@ -106,6 +109,8 @@ def run(args: argparse.Namespace) -> bool:
     inputs = [*args.inputs, *filter(None, (getattr(args, name) for name in _FILES))]
     if len(args.inputs) > 1 and any(path and "{name}" not in path for path in (args.output, args.preview)):
         raise ValueError("with several inputs, put {name} in each output, as in -o 'images/{name}.npy'")
+    if args.prior and args.method != "sara":
+        raise ValueError(f"--prior is for --method sara, not {args.method}")
     jobs = []
     for source in args.inputs:
         name = _options.stem(source)

@@ -1,6 +1,6 @@
 """One module or package per paper."""
 
-from .espirit import estimate_maps
+from .espirit import estimate_maps, map_sets
 from .hybrid import hybrid, reconstruct
 from .mapping import map_scans
 from .sara import sara
@@ -16,6 +16,7 @@ __all__ = [
     "hybrid",
     "iter_restore_video",
     "map_scans",
+    "map_sets",
     "reconstruct",
     "restore_video",
     "sara",

@@ -6,6 +6,8 @@ from ._combined import stack
 from ._dictionary import SARA_BASES, WaveletDictionary, default_dictionary
 from ._foreign import as_operator
 from ._fourier import Fourier, Sense, SpreadSpectrum
+from ._framewise import Framewise
+from ._map_sets import MapSets
 from ._masked import Mask, RudinShapiro
 from ._nonuniform import NonUniformFourier
 from ._plans import Plan, Reshaped
@@ -14,12 +16,15 @@ from ._rows import Rows
 from ._sampled_dft import FourierPlan
 from ._snapshot import Snapshot
 from ._strobe import Strobe, as_generator
+from ._temporal import TemporalDictionary
 
 __all__ = [
     "SARA_BASES",
     "Blur",
     "Fourier",
     "FourierPlan",
+    "Framewise",
+    "MapSets",
     "Mask",
     "NonUniformFourier",
     "Operator",
@@ -32,6 +37,7 @@ __all__ = [
     "Snapshot",
     "SpreadSpectrum",
     "Strobe",
+    "TemporalDictionary",
     "WaveletDictionary",
     "as_generator",
     "as_operator",

@@ -22,7 +22,7 @@ _DOMINANT = 0.1  # the share of the rows' energy in one direction, and at least
 _STANDS_OUT = 20  # times that in a typical one
 
 
-class _Reflection:
+class _Householder:
     """Householder's, which exchanges a unit vector with the first row."""
 
     def __init__(self, vector: Array) -> None:
@@ -63,7 +63,7 @@ def _deflated(rows: Rows, image: Array) -> Rows:
         rows.plan.adjoint(top, image)
     if not size:
         return rows
-    reflection, data = _Reflection(top), zeros_like(rows.data)
+    reflection, data = _Householder(top), zeros_like(rows.data)
     reflection.forward(rows.data, data)
     turned = Rows(Chain(reflection, rows.plan, zeros_like(data)), data, 1.0, floor=rows.floor)
     rest = np.ones(data.shape, data.real.dtype)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import clip, norm, peak
+from .._core import Array, clip, norm, peak
 from ..solvers import Driver, Result
 from ..terms import Problem, Sigma
 from ._noise import paired_noise
@@ -14,8 +14,6 @@ from ._second_look import bright_part, confirmed, suspects
 from ._verdict import Outcome, judge, misfit
 
 _LOUDEST = 1e6  # times the data's norm: beyond this they say nothing, and squares overflow
-
-
 _LOOKS = 4  # at most, for wild samples and then for bright pixels
 
 
@@ -89,21 +87,30 @@ def _without_wild_samples(
 ) -> tuple[Problem, Outcome]:
     """Suspects are left out until there are no more. Those that the image then predicts after all are put
     back."""
-    problem, found, first = given, np.zeros(0, int), None
+    problem, found = given, np.zeros(0, int)
+    more = found
+
+    def any_suspects(image: Array) -> bool:
+        nonlocal more
+        more = suspects(problem, image)
+        return more.size > 0
+
     for look in range(_LOOKS + 1):
         # Wild samples can keep a solver from ever converging, so it is also asked on the way.
         may_look = look < _LOOKS and given.sigma != 0
-        driver.halt = (lambda image, now=problem: suspects(now, image).size > 0) if may_look else None  # type: ignore[misc]
+        driver.halt = any_suspects if may_look else None
         outcome = attempt(problem)
         halted, driver.halt, driver.halted = driver.halted, None, False
-        first = outcome if not (look or halted) else first
-        if driver.finished or not may_look or not (more := suspects(problem, outcome.image)).size:
+        if not look:
+            first, whole = outcome, not halted
+        if driver.finished or not (halted or (may_look and any_suspects(outcome.image))):
             break
         problem = given.without_samples(found := np.union1d(found, more))
     if not found.size or driver.finished:
         return problem, outcome
-    wild = confirmed(given, found, problem.output(outcome.image), outcome.sigma * problem.scale)
+    images = given.output(first.image), problem.output(outcome.image)
+    wild = confirmed(given, found, *images, outcome.sigma * problem.scale)
     if wild.size == found.size:
         return problem, outcome
     problem = given.without_samples(wild) if wild.size else given
-    return problem, first if first and not wild.size else attempt(problem)
+    return problem, first if whole and not wild.size else attempt(problem)

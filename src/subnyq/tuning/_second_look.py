@@ -12,12 +12,22 @@ _WILD = 9  # times the median error, or six deviations: noise reaches that once 
 _MOST_WILD = 0.03  # of the samples; more are no accident, but a wrong model
 _APART = 3  # times the errors of all but those, and of its neighbours, to which a wild sample's spreads
 _AROUND = 8  # samples on each side, whose errors show what is usual there
-_LOW_FREQUENCY = (
-    4  # a sample that answers a constant image this many times more than most cannot be predicted
-)
+# A sample that answers a constant image this many times more than most cannot be predicted.
+_LOW_FREQUENCY = 4
+_POINTS = 0.7  # of the power of what suspects add to the image, in no more pixels than there are suspects
 # Pixels from this share of the peak are bright if they are at most this share of all, the rest is this much
 # fainter, and the noise is too.
 _BRIGHT, _MOST_BRIGHT, _FAINTER = 0.02, 0.005, 1e-3
+
+
+def _around(values: Array, places: Array) -> Array:
+    return np.take(values, places[:, None] + np.arange(-_AROUND, _AROUND + 1), mode="wrap")
+
+
+def _jumps(y: Array, places: Array) -> tuple[Array, Array]:
+    """From these samples to the next, and the upper quartile of such steps near by."""
+    steps = np.abs(np.diff(_around(y, places), axis=1))
+    return steps[:, _AROUND - 1 : _AROUND + 1].max(axis=1), np.quantile(steps, 0.75, axis=1)
 
 
 def suspects(problem: Problem, image: Array) -> Array:
@@ -32,22 +42,29 @@ def suspects(problem: Problem, image: Array) -> Array:
         return np.zeros(0, int)
     usual, high = np.quantile(some[some > 0], (0.5, 1 - _MOST_WILD))
     found = np.flatnonzero(size > max(_WILD * usual, _APART * high, size.max() / _WILD))
-    around = np.clip(found[:, None] + np.arange(-_AROUND, _AROUND + 1), 0, size.size - 1)
-    found = found[size[found] > _APART * np.median(size[around], axis=1)]
+    if not found.size:
+        return found
+    found = found[size[found] > _APART * np.median(_around(size, found), axis=1)]
+    own, usual = _jumps(samples.y, found)
+    found = found[own > _APART * usual]
     if found.size:
         level = np.abs(samples.op.forward(np.ones(samples.op.input_shape, problem.real))).ravel()
         found = found[level[found] <= _LOW_FREQUENCY * math.sqrt(np.mean(level**2))]
     return found
 
 
-def confirmed(problem: Problem, found: Array, image: Array, sigma: float) -> Array:
-    """Those suspects that an image made without them, in the caller's units, is far from predicting."""
+def confirmed(problem: Problem, found: Array, first: Array, image: Array, sigma: float) -> Array:
+    """Those suspects that the `image` made without them is far from predicting, unless the `first` image
+    explained them by point sources. Both are in the caller's units."""
     samples = problem.samples
     error = np.abs(samples.error(image)).ravel()[found]
-    size = np.abs(samples.y.ravel()[found]) * (
-        1 if samples.weights is None else samples.weights.ravel()[found]
-    )
-    return found[(error > _WILD * sigma) & (error > size / 3)]
+    weights = 1 if samples.weights is None else samples.weights.ravel()[found]
+    least = np.maximum(np.abs(samples.y.ravel()[found]) / 3, _APART * _jumps(samples.y, found)[1])
+    wild = error > np.maximum(_WILD * sigma, weights * least)
+    added = np.sort(np.abs(first - image).astype(float), axis=None) ** 2
+    if added[-found.size :].sum() > _POINTS * added.sum():
+        wild &= np.abs(samples.error(first)).ravel()[found] > error / 2
+    return found[wild]
 
 
 def bright_part(problem: Problem, image: Array, sigma: float) -> Array | None:

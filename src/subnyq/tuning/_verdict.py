@@ -4,13 +4,20 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._core import Array
+import numpy as np
+
+from .._core import Array, norm
 from ..solvers import Driver
 from ..terms import Problem
 
 # Twice the expected misfit is no accident of the noise, and 1% of the data is more than rounding. An
 # estimated sigma leaves out the model's own error, which in a real scan is a few percent of the signal.
 _UNFIT, _ROUNDING, _MODEL_ERROR = 2, 0.01, 0.15
+# A residual beyond that error is no noise if neighbouring samples share this much of it, or if it is this
+# many times larger where the signal is strongest. bench/calibrate.py counts the misses and false alarms.
+_SHARED, _FOLLOWING = 0.3, 1.5
+_MOSTLY = 0.5  # of the power of the data, or of their variation
+_FEWEST = 100  # samples, to tell any of this
 
 
 @dataclass
@@ -44,5 +51,48 @@ def judge(problem: Problem, outcome: Outcome, driver: Driver, residual: float, s
             message += f", with a residual of {residual:.3g} where sigma={sigma:.3g} implies {expected:.3g}: "
             message += f"{', '.join(causes[:-1])}, or {causes[-1]}"
         driver.fail(message)
-    if outcome.doubt:
-        driver.doubt(outcome.doubt)
+    doubt = outcome.doubt
+    if problem.sigma is None and not unfit and problem.count >= _FEWEST:
+        doubt = doubt or _not_noise(problem, outcome, residual) or _too_few(problem, outcome)
+    if doubt:
+        driver.doubt(doubt)
+
+
+def _not_noise(problem: Problem, outcome: Outcome, residual: float) -> str:
+    """An estimated sigma takes in whatever the model cannot explain, so a good misfit proves nothing."""
+    whole = problem.whole
+    size = norm(whole.y if whole.weights is None else whole.y * whole.weights)
+    if not residual > _MODEL_ERROR * size:
+        return ""
+    samples = problem.samples.divided(problem.scale)
+    there = np.ones(samples.y.size, bool) if samples.weights is None else samples.weights.ravel() > 0
+    error = samples.error(outcome.image).ravel()[there]
+    signal = np.abs(samples.y.ravel()[there] + samples.error(outcome.image, weighted=False).ravel()[there])
+    strong = signal >= np.quantile(signal, 0.9)
+    if abs(np.vdot(error[1:], error[:-1])) > _SHARED * norm(error) ** 2:
+        sign = "neighbouring samples share it"
+    elif np.median(np.abs(error[strong])) > _FOLLOWING * np.median(np.abs(error)):
+        sign = "it follows the signal"
+    elif (residual / size) ** 2 > _MOSTLY:
+        sign = "that is most of their power"
+    else:
+        return ""
+    causes = "the operator matches the samples in order, gain and phase"
+    causes += ", and that the bounds hold" * (problem.bounds is not None)
+    return (
+        f"left {residual / size:.0%} of the data unexplained, which may not be noise, as {sign}: check that "
+        f"{causes}; or give sigma, which may differ from sample to sample"
+    )
+
+
+def _too_few(problem: Problem, outcome: Outcome) -> str:
+    """Whether samples that were held out were predicted hardly better than by a constant image."""
+    if problem.unpredicted is None or problem.unpredicted < _UNFIT * outcome.sigma:
+        return ""
+    flat, data = problem.rows.predict(problem.image() + 1), problem.rows.data
+    varying = data - flat * (np.vdot(flat, data) / (norm(flat) ** 2 or 1))
+    if problem.unpredicted * math.sqrt(problem.rows.count) < _MOSTLY * norm(varying):
+        return ""
+    return (
+        "found the samples too few to predict each other, so the image may be wrong though it fits: take more"
+    )

@@ -243,21 +243,20 @@ class _UpIfStalled:
     """Noise that the hold-out errors miss, such as a model's own error, shows as a misfit that will not go
     away. If it has stopped falling it counts as noise, and otherwise more of it does the longer it lasts.
     Only the least misfit counts: a larger sigma leaves a larger one, which would otherwise raise sigma again
-    without end."""
+    without end. Should it fall after all, sigma follows."""
 
     STALLED, STRETCH = 0.97, 3  # it falls by less than this in so many iterations
     SHARE = 0.9  # of the misfit, which then counts
     PATIENCE = 200  # iterations
 
     def __init__(self) -> None:
-        self.least = [math.inf] * self.STRETCH
+        self.least, self.estimate, self.share = [math.inf] * self.STRETCH, math.inf, 0.0
 
     def __call__(self, sigma: float, misfit: float, iterations: int) -> float:
+        self.estimate = min(self.estimate, sigma)
         self.least.append(least := min(self.least[-1], misfit))
         if self.STALLED * self.least[-1 - self.STRETCH] < least and misfit < least / self.STALLED:
-            sigma = max(sigma, self.SHARE * least)
-        return (
-            max(sigma, least * min(iterations / (2 * self.PATIENCE), 0.9))
-            if iterations >= self.PATIENCE
-            else sigma
-        )
+            self.share = self.SHARE
+        elif iterations >= self.PATIENCE:
+            self.share = max(self.share, min(iterations / (2 * self.PATIENCE), self.SHARE))
+        return max(self.estimate, self.share * least)

@@ -19,7 +19,7 @@ from ...tuning import HoldOut, useful_share
 
 @dataclass(frozen=True)
 class Refinement:
-    """bench/calibrate.py sets the first four.
+    """The first four were chosen on the fitting half of bench/corpus.py.
 
     Attributes:
         of_noise, of_detail, of_error: The last level is the hypotenuse of these multiples of the noise in a

@@ -1,0 +1,113 @@
+"""The defaults on awkward scenes and operators, and the verdict on data that cannot give a right image."""
+
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter
+from support import camera, coin, noise, snr
+
+import subnyq as sn
+from subnyq import simulate
+
+pytestmark = pytest.mark.filterwarnings("error::subnyq.ReconstructionWarning")
+POSITIVE = {"bounds": (0, None)}
+
+
+def noisy(op, truth, level=30):
+    return simulate.add_noise(op.forward(truth), level)
+
+
+def cloud(side=64):
+    rows, columns = np.mgrid[:side, :side] - side / 2
+    return np.exp(-(rows**2 + 2 * columns**2) / (side * 1.5))
+
+
+def baselines(count, shortest, side=64):
+    rng = np.random.default_rng(0)
+    places = rng.uniform(shortest / side, 0.45, count) * np.exp(2j * np.pi * rng.random(count))
+    return sn.NonUniformFourier(np.stack([places.real, places.imag], axis=-1), (side, side))
+
+
+def test_patterns_of_zeros_and_ones_do_as_well_as_those_of_signs():
+    truth, patterns = camera(32), 1.0 * coin((400, 1024), 0.5)
+    ops = (sn.as_operator(matrix, truth.shape) for matrix in (patterns, patterns - 0.5))
+    on_off, signed = (
+        snr(sn.sara(op.forward(truth) + 0.05 * noise((400,)), op, sigma=0.05, **POSITIVE).x, truth)
+        for op in ops
+    )
+    assert on_off > signed - 0.5
+
+
+def test_rows_whose_sizes_span_decades_do_as_well_as_even_ones():
+    truth, matrix, sizes = camera(32), noise((400, 1024)), np.logspace(0, 3, 400)
+    y = matrix @ truth.ravel() + 0.1 * noise((400,), seed=1)
+    even = sn.sara(y, sn.as_operator(matrix, truth.shape), sigma=0.1, **POSITIVE)
+    uneven = sn.sara(
+        y * sizes, sn.as_operator(matrix * sizes[:, None], truth.shape), sigma=0.1 * sizes, **POSITIVE
+    )
+    assert snr(uneven.x, truth) > snr(even.x, truth) - 0.5
+
+
+def test_missing_short_baselines_leave_no_pedestal_above_the_noise():
+    truth, op = 1.0 * coin((64, 64), 0.005), baselines(1500, 4)
+    y, sigma = noisy(op, truth)
+    x = sn.sara(y, op, sigma=sigma, **POSITIVE).x
+    assert x[truth > 0].sum() == pytest.approx(truth.sum(), rel=0.01)
+    assert x[truth == 0].mean() < sigma / np.linalg.norm(op.forward(np.eye(1, 64 * 64).reshape(64, 64)))
+
+
+def test_a_source_that_is_clear_in_the_back_projection_is_found():
+    truth, op = np.zeros((64, 64)), baselines(3000, 1)
+    truth[20, 41] = 1
+    clean = op.forward(truth)
+    sigma = np.linalg.norm(clean) / 10
+    y = clean + sigma * (noise(clean.shape) + 1j * noise(clean.shape, seed=1)) / np.sqrt(2)
+    x = sn.sara(y, op, sigma=sigma, **POSITIVE).x
+    assert x.argmax() == truth.argmax()
+    assert x.max() > 0.3
+
+
+def test_faint_emission_beside_a_far_brighter_source():
+    truth, op = cloud(), sn.Fourier(simulate.variable_density_mask(64, 0.4))
+    truth[5, 7] = 1e5
+    y = op.forward(truth) + 0.003 * noise(op.output_shape)
+    x = sn.sara(y, op, sigma=0.003, **POSITIVE).x
+    assert x[5, 7] == pytest.approx(1e5, rel=1e-4)
+    assert snr(x[16:], truth[16:]) > 20
+
+
+def test_wild_samples_are_left_out_with_a_warning():
+    truth, op = camera(64), sn.Radon(np.arange(0, 180, 4), (64, 64), columns=96)
+    y, sigma = noisy(op, truth, 40)
+    clean = sn.sara(y, op, sigma=sigma, **POSITIVE)
+    y.flat[[500, 1700, 3111]] += 20 * y.max()
+    with pytest.warns(sn.ReconstructionWarning, match="3 wild samples"):
+        assert snr(sn.sara(y, op, sigma=sigma, **POSITIVE).x, truth) > snr(clean.x, truth) - 0.3
+
+
+def test_blurred_stars_are_not_taken_for_wild_samples():
+    truth, op = cloud() + 3 * coin((64, 64), 0.002), sn.Blur(np.eye(7) / 7, (64, 64), "reflect")
+    x = sn.sara(noisy(op, truth, 35)[0], op, **POSITIVE).x
+    assert np.all(x[truth > 2.5] > 2)
+
+
+def test_samples_that_do_not_match_the_operator_are_warned_of():
+    op = sn.SpreadSpectrum(coin((64, 64), 0.3), np.sign(noise((64, 64))))
+    with pytest.warns(sn.ReconstructionWarning, match="unexplained.*operator matches"):
+        sn.sara(np.roll(noisy(op, camera(64))[0], 100), op, **POSITIVE)
+
+
+def test_bounds_that_cut_the_image_are_warned_of():
+    op = sn.Mask(coin((64, 64), 0.5))
+    with pytest.warns(sn.ReconstructionWarning, match="bounds"):
+        sn.sara(noisy(op, gaussian_filter(camera(64), 1))[0], op, bounds=(0, 0.3))
+
+
+def test_too_few_samples_are_warned_of():
+    op = sn.RudinShapiro(coin((64, 64), 0.04))
+    with pytest.warns(sn.ReconstructionWarning, match="too few|unexplained"):
+        sn.sara(noisy(op, camera(64), 40)[0], op, **POSITIVE)
+
+
+def test_heavy_white_noise_is_not_warned_of():
+    op = sn.Fourier(simulate.variable_density_mask(64, 0.5))
+    assert snr(sn.sara(noisy(op, camera(64), 10)[0], op).x, camera(64)) > 12
