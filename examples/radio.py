@@ -1,4 +1,4 @@
-"""A radio sky from an interferometer's visibilities. The Dirac basis is added for point sources."""
+"""A radio sky from an interferometer's visibilities."""
 
 import numpy as np
 
@@ -16,7 +16,6 @@ uv = uv[abs(uv) < 0.5]
 
 op = sn.NonUniformFourier(np.stack([uv.real, uv.imag], axis=-1), truth.shape)
 y, sigma = sn.simulate.add_noise(op.forward(truth.astype(np.float32)), snr=30)
-dictionary = sn.WaveletDictionary(truth.shape, ["dirac", "db1", "db2", "db3", "db4"])
-image = sn.sara(y, op, dictionary=dictionary, sigma=sigma, bounds=(0, None)).x
+image = sn.sara(y, op, sigma=sigma, bounds=(0, None)).x
 baseline = op.gridding(y).real
 sn.plot.compare({"dirty image": baseline, "sara": image}, truth).savefig("radio.png")
