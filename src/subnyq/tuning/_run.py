@@ -90,9 +90,9 @@ def _without_wild_samples(
     problem, found = given, np.zeros(0, int)
     more = found
 
-    def any_suspects(image: Array) -> bool:
+    def any_suspects(image: Array, early: bool = True) -> bool:
         nonlocal more
-        more = suspects(problem, image)
+        more = suspects(problem, image, early)
         return more.size > 0
 
     for look in range(_LOOKS + 1):
@@ -103,14 +103,16 @@ def _without_wild_samples(
         halted, driver.halt, driver.halted = driver.halted, None, False
         if not look:
             first, whole = outcome, not halted
-        if driver.finished or not (halted or (may_look and any_suspects(outcome.image))):
+        if driver.finished or not (halted or (may_look and any_suspects(outcome.image, False))):
             break
         problem = given.without_samples(found := np.union1d(found, more))
-    if not found.size or driver.finished:
+    if not found.size or driver.interrupted:
         return problem, outcome
     images = given.output(first.image), problem.output(outcome.image)
     wild = confirmed(given, found, *images, outcome.sigma * problem.scale)
     if wild.size == found.size:
         return problem, outcome
+    if driver.finished:
+        return (problem, outcome) if 2 * wild.size > found.size else (given, first)
     problem = given.without_samples(wild) if wild.size else given
     return problem, first if whole and not wild.size else attempt(problem)

@@ -30,10 +30,11 @@ def _jumps(y: Array, places: Array) -> tuple[Array, Array]:
     return steps[:, _AROUND - 1 : _AROUND + 1].max(axis=1), np.quantile(steps, 0.75, axis=1)
 
 
-def suspects(problem: Problem, image: Array) -> Array:
+def suspects(problem: Problem, image: Array, early: bool = False) -> Array:
     """The flat indices of samples whose error is far beyond that of the rest, and of their neighbours.
 
-    Even where an image can be bent to fit a wild sample, the prior pulls against that one hardest.
+    Even where an image can be bent to fit a wild sample, the prior pulls against that one hardest. An
+    `early` image may just be slow to fit sharp detail, so then only samples that it is far from count.
     """
     samples = problem.samples
     size = np.abs(samples.divided(problem.scale).error(image)).ravel()
@@ -46,7 +47,7 @@ def suspects(problem: Problem, image: Array) -> Array:
         return found
     found = found[size[found] > _APART * np.median(_around(size, found), axis=1)]
     own, usual = _jumps(samples.y, found)
-    found = found[own > _APART * usual]
+    found = found[(own > _APART * usual) & (size[found] * problem.scale > early * own / _APART)]
     if found.size:
         level = np.abs(samples.op.forward(np.ones(samples.op.input_shape, problem.real))).ravel()
         found = found[level[found] <= _LOW_FREQUENCY * math.sqrt(np.mean(level**2))]
