@@ -64,16 +64,14 @@ def against_pics(work, case, goal=None):
         )
 
 
-def against_ecalib(case):
+def against_ecalib(work, case, goal=None):
     truth, k, *_ = case
     with bart_files(case) as folder:
         bart(folder, "ecalib -m1 k own")
         theirs, words = tuned_pics(folder, lambda x: snr(abs(x), abs(truth)), "own")
         note = f"magnitude {snr(abs(sn.recon(k).x), abs(truth)):.2f} dB against {words}"
         calls = lambda: sn.recon(k), lambda: (bart(folder, "ecalib -m1 k own"), theirs())
-        return speedup(
-            "`recon`, the brain, with its own maps", "`bart ecalib` and `pics`", np.float32, *calls, 1, note
-        )
+        return speedup(work, "`bart ecalib` and `pics`", np.float32, *calls, goal, note)
 
 
 def against_sigpy(case):
@@ -167,7 +165,8 @@ def rows():
         yield against_pics("`sara`, the brain", case, 2.5)
         yield against_pics("`sara`, the brain from 30% of its lines", cases.brain_by_lines())
         yield against_pics("`sara`, the brain from every fourth line", cases.brain_by_lines(4))
-        yield against_ecalib(case)
+        yield against_ecalib("`recon`, the brain, with its own maps", case, 1)
+        yield against_ecalib("`recon`, every fourth line, with its own maps", cases.brain_by_lines(4))
     else:
         warnings.warn("BART is not installed, so its rows are left out", stacklevel=1)
     yield against_sigpy(case)
