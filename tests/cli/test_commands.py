@@ -96,6 +96,7 @@ def test_deblur_streams_colour_video(run):
     assert (io.read("out.mp4").shape, io.frame_rate("out.mp4")) == ((4, 32, 32, 3), 12)
 
 
+@pytest.mark.slow
 def test_deblur_with_the_nonlocal_prior(run):
     sharp = 255 * np.stack([camera(64), camera(64).T, 1 - camera(64)], -1)
     blurred = np.rint(scipy.ndimage.gaussian_filter(sharp, (1, 1, 0), mode="nearest")).astype(np.uint8)
@@ -108,6 +109,7 @@ def test_deblur_with_the_nonlocal_prior(run):
     )
 
 
+@pytest.mark.slow
 def test_recon_with_the_nonlocal_prior(run):
     mask = np.fft.fftshift(simulate.variable_density_mask(64, 0.4))
     io.write("k.npy", mask * np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(camera(64)), norm="ortho")))

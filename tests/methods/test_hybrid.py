@@ -120,6 +120,7 @@ def test_reweighting_helps(truth, prior):
     assert reweighted > plain + 2
 
 
+@pytest.mark.slow
 def test_ct():
     truth, op = simulate.ct_scene(), sn.Fourier(simulate.radial_mask())
     y, sigma = simulate.add_noise(op.forward(truth), 40)

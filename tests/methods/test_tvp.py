@@ -31,7 +31,7 @@ def test_exact_from_two_and_a_half_percent(seed):
 
 @pytest.mark.parametrize(
     ("lines", "options", "limit"),
-    [(9, {}, 1e-7), (7, {"effort": 10, "p": 0.2}, 1e-6), (13, {"solver": "cg", "p": 0.7}, 6.1e-7)],
+    [(9, {}, 1e-7), (7, {"effort": 12, "p": 0.2}, 1e-6), (13, {"solver": "cg", "p": 0.7}, 6.1e-7)],
 )
 @pytest.mark.slow
 def test_radial_lines(lines, options, limit):
@@ -39,6 +39,7 @@ def test_radial_lines(lines, options, limit):
 
 
 @pytest.mark.parametrize("solver", ["admm", "cg"])
+@pytest.mark.slow
 def test_noise(solver):
     result = recover(simulate.radial_mask(256, 13), 0.02 * 255, solver=solver)
     assert psnr(result.x, PHANTOM, 255) >= 40

@@ -90,6 +90,11 @@ def test_blurred_stars_are_not_taken_for_wild_samples():
     assert np.all(x[truth > 2.5] > 2)
 
 
+def test_the_peaks_of_exact_k_space_are_not_taken_for_wild_samples():
+    truth, op = cloud(128) + 0.1 * simulate.phantom(128), sn.Fourier(np.ones((128, 128), bool), centered=True)
+    assert snr(sn.sara(op.forward(truth.astype("f4")), op).x, truth) > 40
+
+
 def test_samples_that_do_not_match_the_operator_are_warned_of():
     op = sn.SpreadSpectrum(coin((64, 64), 0.3), np.sign(noise((64, 64))))
     with pytest.warns(sn.ReconstructionWarning, match="unexplained.*operator matches"):

@@ -147,6 +147,7 @@ def test_streaming_gives_the_same_frames(window):
     np.testing.assert_array_equal(streamed, sn.restore_video(y, op, window=window).x)
 
 
+@pytest.mark.slow
 def test_streaming_memory_does_not_grow():
     y, op = blurred(pan(8, (16, 16)))
     stream, used = sn.iter_restore_video(itertools.cycle(y), op, bounds=(0, 255)), []

@@ -57,6 +57,7 @@ def test_within_half_a_decibel(case, input_snr):
 
 
 @pytest.mark.parametrize("case", [case for case in CASES if "blur" not in case])
+@pytest.mark.slow
 def test_exact_data_are_not_blurred(case):
     assert loss(case, None) <= 0.5
 

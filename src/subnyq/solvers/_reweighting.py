@@ -29,7 +29,7 @@ _LEAST_TYPICAL = 1e-6  # of a typical coefficient, in an image of unit size
 # The threshold, a step times the mean weight, starts at this multiple of a typical coefficient. It follows
 # that down as the image grows sparse, by at most this factor an iteration.
 _FIRST_THRESHOLD, _THRESHOLD_FALL = 2, 0.85
-_MOST_ALIASING = 0.7  # beyond this the echo cannot be told from the point, and a weaker prior is no help
+_MOST_ALIASING = 0.55  # beyond this a still weaker prior lets in noise, for little contrast
 _PRIOR_SHARE = 0.8  # of the dual step, where there are bounds
 
 

@@ -1,6 +1,7 @@
 """What a first image can show to be in the way of a better one: a few wild samples, or a few very bright
 pixels."""
 
+import functools
 import math
 
 import numpy as np
@@ -11,8 +12,9 @@ from ..terms import Problem
 _WILD = 9  # times the median error, or six deviations: noise reaches that once in a billion samples
 _MOST_WILD = 0.03  # of the samples; more are no accident, but a wrong model
 _APART = 3  # times the errors of all but those, and of its neighbours, to which a wild sample's spreads
+_ROUNDING = 1e-5  # of a sample: an image that fits it so well has met no resistance
 _AROUND = 8  # samples on each side, whose errors show what is usual there
-# A sample that answers a constant image this many times more than most cannot be predicted.
+# A sample that answers a smooth image this many times more than most cannot be predicted.
 _LOW_FREQUENCY = 4
 _POINTS = 0.7  # of the power of what suspects add to the image, in no more pixels than there are suspects
 # Pixels from this share of the peak are bright if they are at most this share of all, the rest is this much
@@ -47,9 +49,12 @@ def suspects(problem: Problem, image: Array, early: bool = False) -> Array:
         return found
     found = found[size[found] > _APART * np.median(_around(size, found), axis=1)]
     own, usual = _jumps(samples.y, found)
-    found = found[(own > _APART * usual) & (size[found] * problem.scale > early * own / _APART)]
+    found = found[
+        (own > _APART * usual) & (size[found] * problem.scale > own * (1 / _APART if early else _ROUNDING))
+    ]
     if found.size:
-        level = np.abs(samples.op.forward(np.ones(samples.op.input_shape, problem.real))).ravel()
+        smooth = 1 + functools.reduce(np.multiply.outer, map(np.hanning, samples.op.input_shape))
+        level = np.abs(samples.op.forward(smooth.astype(problem.real))).ravel()
         found = found[level[found] <= _LOW_FREQUENCY * math.sqrt(np.mean(level**2))]
     return found
 
