@@ -5,7 +5,7 @@ from ..solvers import Sparsity
 # Coarser levels count for less, a coefficient's neighbours vouch for it, and the misfit is a penalty.
 # Reweighting minimises gamma log(gamma + |a|). As a log-prior that has a weight of order sigma^2 / gamma
 # whatever the operator, and unlike a constraint it forgives a sigma that is a little off. bench/calibrate.py
-# sets the constants.
+# shows what moving the main constants would change.
 MULTISCALE = Sparsity(
     bases=("db1", "db2", "db3", "db4"),
     level_factor=0.6,

@@ -65,9 +65,9 @@ def _not_noise(problem: Problem, outcome: Outcome, residual: float) -> str:
     if not residual > _MODEL_ERROR * size:
         return ""
     samples = problem.samples.divided(problem.scale)
-    there = np.ones(samples.y.size, bool) if samples.weights is None else samples.weights.ravel() > 0
-    error = samples.error(outcome.image).ravel()[there]
-    signal = np.abs(samples.y.ravel()[there] + samples.error(outcome.image, weighted=False).ravel()[there])
+    weights = np.ones_like(samples.y.real) if samples.weights is None else samples.weights
+    there, unweighted = weights > 0, samples.error(outcome.image, weighted=False)
+    error, signal = (weights * unweighted)[there], np.abs(samples.y + unweighted)[there]
     strong = signal >= np.quantile(signal, 0.9)
     if abs(np.vdot(error[1:], error[:-1])) > _SHARED * norm(error) ** 2:
         sign = "neighbouring samples share it"
